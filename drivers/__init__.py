@@ -1,0 +1,1 @@
+"""Devices and their files. Nothing here knows of ice pressure."""

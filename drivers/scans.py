@@ -1,0 +1,104 @@
+"""Scans as read, in blocks of columns: the one shape that the logger, its files and the store deliver."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum, IntFlag
+
+import numpy as np
+
+from drivers.arrays import Bools, Codes, Floats, Ints
+
+
+class Status(IntEnum):
+    """What became of one reading. The numbers are stored, so they never change."""
+
+    OK = 0
+    NOT_READ = 1  # the channel is not in this scan's schedule
+    MISSING = 2  # it is, but the cell is empty or unreadable
+    OVER_RANGE = 3
+    UNDER_RANGE = 4
+    NOT_YET_SET = 5
+    REF_ERROR = 6
+    DISCONTINUITY = 7
+    ERROR_MARKER = 8  # 99999.9 or 9.0e9, of either sign
+
+
+class Mark(IntFlag):
+    """Doubts about a whole scan's time. The numbers are stored, so they never change."""
+
+    CLOCK_RESET = 1  # the logger's clock was far off, so the scan was placed by the clock's offset
+    CLOCK_STEPPED = 2  # the clock went back over times that already have scans
+    CLOCK_COARSE = 4  # the file's stamps were cut short, so the time was inferred
+
+
+@dataclass(frozen=True, slots=True)
+class ScanBlock:
+    """`values` and `status` are (channels, scans); a value is NaN unless its status is OK."""
+
+    channels: tuple[str, ...]
+    time_us: Ints  # where the scan belongs, in UTC
+    stamp_us: Ints  # the logger's own stamp as read, with no zone applied
+    schedule: Codes  # the schedule's letter in ASCII, or 0 if unknown
+    marks: Codes
+    values: Floats
+    status: Codes
+
+    @classmethod
+    def of(
+        cls, channels: Sequence[str], time_us: Ints, values: Floats, status: Codes | None = None
+    ) -> "ScanBlock":
+        """Unmarked scans stamped in UTC. Without `status`, NaN means not read."""
+        if status is None:
+            status = np.where(np.isnan(values), Status.NOT_READ, Status.OK).astype(np.uint8)
+        blank = np.zeros(len(time_us), np.uint8)
+        return cls(tuple(channels), time_us, time_us, blank, blank, values, status)
+
+    @classmethod
+    def join(cls, blocks: Sequence["ScanBlock"]) -> "ScanBlock":
+        """One block after another, over the union of their channels."""
+        if not blocks:
+            return cls.of((), np.empty(0, np.int64), np.empty((0, 0)))
+        if len(blocks) == 1:
+            return blocks[0]
+        channels = tuple(dict.fromkeys(name for block in blocks for name in block.channels))
+        blocks = [block.with_channels(channels) for block in blocks]
+        return cls(
+            channels,
+            np.concatenate([block.time_us for block in blocks]),
+            np.concatenate([block.stamp_us for block in blocks]),
+            np.concatenate([block.schedule for block in blocks]),
+            np.concatenate([block.marks for block in blocks]),
+            np.concatenate([block.values for block in blocks], axis=1),
+            np.concatenate([block.status for block in blocks], axis=1),
+        )
+
+    def __len__(self) -> int:
+        return len(self.time_us)
+
+    def take(self, scans: slice | Ints | Bools) -> "ScanBlock":
+        return ScanBlock(
+            self.channels,
+            self.time_us[scans],
+            self.stamp_us[scans],
+            self.schedule[scans],
+            self.marks[scans],
+            self.values[:, scans],
+            self.status[:, scans],
+        )
+
+    def in_time_order(self) -> "ScanBlock":
+        if (self.time_us[1:] >= self.time_us[:-1]).all():
+            return self
+        return self.take(np.argsort(self.time_us, kind="stable"))
+
+    def with_channels(self, channels: tuple[str, ...]) -> "ScanBlock":
+        """Exactly these channels, in this order; one that the block lacks is NOT_READ."""
+        if channels == self.channels:
+            return self
+        values = np.full((len(channels), len(self)), np.nan)
+        status = np.full(values.shape, Status.NOT_READ, np.uint8)
+        for row, name in enumerate(channels):
+            if name in self.channels:
+                source = self.channels.index(name)
+                values[row], status[row] = self.values[source], self.status[source]
+        return ScanBlock(channels, self.time_us, self.stamp_us, self.schedule, self.marks, values, status)

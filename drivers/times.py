@@ -1,0 +1,29 @@
+"""Instants, which are whole microseconds since 1970 in UTC everywhere inside."""
+
+from datetime import UTC, datetime, timedelta
+
+SECOND_US = 1_000_000
+HOUR_US = 3600 * SECOND_US
+DAY_US = 24 * HOUR_US
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+
+
+def to_us(moment: datetime) -> int:
+    """A moment without a zone counts as UTC."""
+    return ((moment if moment.tzinfo else moment.replace(tzinfo=UTC)) - _EPOCH) // _MICROSECOND
+
+
+def to_datetime(time_us: int) -> datetime:
+    return _EPOCH + timedelta(microseconds=int(time_us))
+
+
+def format_time(time_us: int) -> str:
+    """The one spelling that users see, such as 2014-05-01T10:00:00.000Z."""
+    return to_datetime(time_us).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def parse_time(text: str) -> int:
+    """An ISO 8601 date or time, in UTC unless it says otherwise. Raises ValueError."""
+    return to_us(datetime.fromisoformat(text.strip().upper()))

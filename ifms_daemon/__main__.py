@@ -1,0 +1,3 @@
+from ifms_daemon.cli.main import main
+
+raise SystemExit(main())

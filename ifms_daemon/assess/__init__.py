@@ -1,0 +1,1 @@
+"""Design loads and structural dynamics."""

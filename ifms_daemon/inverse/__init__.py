@@ -1,0 +1,1 @@
+"""From strain to pressure: every method behind one protocol."""

@@ -1,0 +1,1 @@
+"""From scans to window records. Pure: no clock, socket or file."""

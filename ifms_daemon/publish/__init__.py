@@ -1,0 +1,1 @@
+"""The sinks: MQTT and InfluxDB, each reading the store by cursor."""

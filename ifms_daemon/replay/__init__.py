@@ -1,0 +1,1 @@
+"""Archived scans through the pipeline."""

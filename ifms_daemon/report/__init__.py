@@ -1,0 +1,1 @@
+"""A period's results as one HTML file."""

@@ -1,0 +1,1 @@
+"""The station's TOML file, one module a group of sections."""

@@ -1,0 +1,1 @@
+"""Ice loads and gauge faults as a signal for the emulated logger."""
