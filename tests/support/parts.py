@@ -23,7 +23,7 @@ def program(name):
 
 
 def public_file(name):
-    """Other people's files aren't ours to ship, so their tests run only where a copy lies beside the clone."""
+    """Other people's files aren't ours to ship: their tests run only with a copy beside the clone."""
     path = ROOT.parent / "shared" / "public-data" / name
     if not path.exists():
         pytest.skip(f"the third-party file {name} is not beside this clone")

@@ -1,0 +1,1 @@
+"""The look that every report, certificate and plot shares."""
