@@ -32,5 +32,7 @@ class AlarmSettings(Section):
     @model_validator(mode="after")
     def _warning_comes_first(self) -> Self:
         if self.pressure_warning_mpa > self.pressure_critical_mpa:
-            raise ValueError("pressure_warning_mpa is over pressure_critical_mpa. Set both, the warning lower")
+            raise ValueError(
+                "pressure_warning_mpa is over pressure_critical_mpa. Set both, the warning lower"
+            )
         return self

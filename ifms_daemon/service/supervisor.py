@@ -1,0 +1,64 @@
+"""Named tasks, each restarted when it fails, so that none can take the others down."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable
+
+FIRST_DELAY_S = 1.0
+LONGEST_DELAY_S = 30.0
+RECOVERED_AFTER_S = 60.0
+
+log = logging.getLogger(__name__)
+
+
+class Supervisor:
+    def __init__(self) -> None:
+        self._tasks: list[asyncio.Task[None]] = []
+        self._failures: dict[str, tuple[float, str]] = {}
+        self._stopping = False
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """The last error of each task that has failed lately."""
+        recent = time.monotonic() - RECOVERED_AFTER_S
+        return {name: error for name, (when, error) in self._failures.items() if when > recent}
+
+    def start(self, name: str, run: Callable[[], Awaitable[None]]) -> None:
+        """A task that returns is done."""
+        self._tasks.append(asyncio.create_task(self._keep(name, run), name=name))
+
+    def attempt(self, name: str, step: Callable[[], object]) -> None:
+        """Runs another task's step in the caller's, which its failure must not reach."""
+        try:
+            step()
+        except Exception as error:
+            self._note(name, error)
+
+    async def stop(self, patience_s: float) -> None:
+        self._stopping = True
+        for task in self._tasks:
+            task.cancel()
+        if self._tasks:
+            _, stuck = await asyncio.wait(self._tasks, timeout=patience_s)
+            for task in stuck:
+                log.warning("The task %s did not end in time", task.get_name())
+
+    async def _keep(self, name: str, run: Callable[[], Awaitable[None]]) -> None:
+        delay_s = FIRST_DELAY_S
+        while not self._stopping:
+            started = time.monotonic()
+            try:
+                await run()
+                return
+            except Exception as error:
+                self._note(name, error)
+            if time.monotonic() - started > RECOVERED_AFTER_S:
+                delay_s = FIRST_DELAY_S
+            if not self._stopping:
+                await asyncio.sleep(delay_s)
+            delay_s = min(2 * delay_s, LONGEST_DELAY_S)
+
+    def _note(self, name: str, error: Exception) -> None:
+        self._failures[name] = time.monotonic(), f"{type(error).__name__}: {error}"
+        log.error("The task %s failed", name, exc_info=error)
