@@ -28,3 +28,4 @@ class Calibration:
     who: str = ""
     why: str = ""
     made_us: int | None = None
+    zeroed_us: int | None = None  # when its zeros were measured
