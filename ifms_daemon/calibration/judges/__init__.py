@@ -1,0 +1,1 @@
+"""The checklist's criteria. Pure: scans and evidence in, a judgement out."""
