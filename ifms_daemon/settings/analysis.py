@@ -80,6 +80,9 @@ class QualitySettings(Section):
     disagreement_sigma: float = Field(
         6, ge=3, description="How far, in standard deviations, a scan may lie from every possible load."
     )
+    drift_microstrain: float = Field(
+        10, gt=0, description="No gauge is named as drifting while every minute's mean is within this."
+    )
     reference_jump_microstrain: float = Field(
         30, gt=0, description="R0 is at fault when it alone leaves its recent level by this much."
     )

@@ -1,0 +1,117 @@
+"""Can any non-negative load give these strains?
+
+Ice only pushes, so the possible strains fill a convex cone, whose edges are the columns of the influence
+matrix. A *wall* is a unit vector y with y . edge <= 0 for every edge. Strain that lies beyond a wall by more
+than its error is impossible, which is a proof; strain inside all our walls merely has not been refuted. So a
+possible load is never refused, and the test is one matrix product.
+
+The walls are the residuals of non-negative fits to typical loads with one gauge put wrong.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from drivers.arrays import Bools, Floats
+from ifms_daemon.mechanics.influence import Influence
+
+_SCANS_IN_CACHE = 1024
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Cone:
+    walls: Floats  # (walls, gauges)
+
+    def slack(self, error: Floats) -> Floats:
+        """How far independent errors of this size, one a gauge, carry strain across each wall."""
+        spread: Floats = np.sqrt(self.walls**2 @ error**2)[:, None]
+        return spread
+
+    def excess(self, strain: Floats, slack: Floats) -> Floats:
+        """How far each scan lies beyond the walls and their slack."""
+        excess = np.empty(strain.shape[1])
+        for start in range(0, len(excess), _SCANS_IN_CACHE):
+            scans = slice(start, start + _SCANS_IN_CACHE)
+            beyond = self.walls @ strain[:, scans]
+            beyond -= slack
+            beyond.max(axis=0, initial=-np.inf, out=excess[scans])
+        return excess
+
+    def mended(self, strain: Floats, slack: Floats, direction: Floats, allowed: Floats) -> Bools:
+        """Whether some shift along `direction` brings each scan within `allowed` of every wall."""
+        slope = self.walls @ direction
+        slope[abs(slope) < 1e-6] = 1e-6
+        order = np.argsort(slope)
+        falling = int((slope < 0).sum())
+        walls, slack, slope = self.walls[order], slack[order], slope[order, None]
+        possible = np.empty(strain.shape[1], np.bool_)
+        for start in range(0, len(possible), _SCANS_IN_CACHE):
+            scans = slice(start, start + _SCANS_IN_CACHE)
+            shifts = (slack + allowed[scans] - walls @ strain[:, scans]) / slope
+            least = shifts[:falling].max(axis=0, initial=-np.inf)
+            possible[scans] = least <= shifts[falling:].min(axis=0, initial=np.inf)
+        return possible
+
+
+@lru_cache(maxsize=256)
+def cone_of(influence: Influence, gauges: tuple[int, ...], free: tuple[float, ...] | None) -> Cone:
+    """`free` is a direction in which the strain may lie anywhere: the temperature's, once R0 has failed."""
+    edges = influence.strain[list(gauges)]
+    size = np.linalg.norm(edges, axis=0)
+    probes = _probes(edges)
+    # A load where these gauges see under a hundredth would have to be absurd to explain anything.
+    seen = size > 0.01 * size.max()
+    edges = edges[:, seen] / size[seen]
+    if free is not None:
+        direction = np.array(free)[:, None] / np.linalg.norm(free)
+        edges = np.hstack((edges, direction, -direction))
+    residuals = _residuals(edges, probes)
+    length = np.linalg.norm(residuals, axis=1)
+    walls = residuals[length > 1e-3] / length[length > 1e-3, None]
+    walls = walls[(walls @ edges).max(axis=1) < 1e-4]
+    repeated = np.tril(walls @ walls.T > 0.995, -1).any(axis=1)
+    return Cone(walls[~repeated])
+
+
+def _probes(edges: Floats) -> Floats:
+    """Each gauge too high and too low: at no load, under a broad one, and under one on either half."""
+    half = edges.shape[1] // 2
+    loads = np.array([part.sum(axis=1) for part in (edges[:, :0], edges, edges[:, :half], edges[:, half:])])
+    loads /= abs(loads).max()
+    wrong = np.concatenate([size * np.eye(len(edges)) for size in (1, -1, 4, -0.4)])
+    return np.concatenate(((loads[:, None] + wrong).reshape(-1, len(edges)), -loads[1:]))
+
+
+def _residuals(edges: Floats, targets: Floats) -> Floats:
+    """What non-negative least squares leaves of each target: Lawson and Hanson's method, on all at once.
+
+    scipy has it for one target at a time, but would add 40 MB to the daemon.
+    """
+    count, slots = targets.shape
+    chosen = np.zeros((count, slots, slots))
+    weights = np.zeros((count, slots))
+    active = np.zeros((count, slots), np.bool_)
+    settled = np.ones(count, np.bool_)
+    residuals = targets.copy()
+    for _ in range(20 * slots):
+        gains = residuals @ edges
+        grow = np.flatnonzero(settled & (gains.max(axis=1) > 1e-7) & ~active.all(axis=1))
+        slot = active[grow].argmin(axis=1)
+        chosen[grow, slot], active[grow, slot] = edges.T[gains[grow].argmax(axis=1)], True
+        settled[grow] = False
+        busy = np.flatnonzero(~settled)
+        if not len(busy):
+            break
+        basis = chosen[busy] * active[busy, :, None]
+        normal = basis @ basis.transpose(0, 2, 1) + np.eye(slots) * (~active[busy, :, None] + 1e-13)
+        fit = np.linalg.solve(normal, basis @ targets[busy, :, None])[..., 0]
+        # Go towards the free fit only until the first weight reaches zero, and let that edge go.
+        old = weights[busy]
+        reach = np.where(active[busy] & (fit <= 0), old / np.maximum(old - fit, 1e-300), np.inf)
+        step = np.minimum(reach.min(axis=1, keepdims=True), 1)
+        active[busy] &= reach > step
+        weights[busy] = (old + step * (fit - old)) * active[busy]
+        settled[busy] = np.isinf(reach).all(axis=1)
+        residuals[busy] = targets[busy] - (weights[busy, None] @ basis)[:, 0]
+    return residuals

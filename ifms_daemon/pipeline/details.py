@@ -1,0 +1,42 @@
+"""What a window holds beyond its flat record: a pressure profile, and each gauge's strain."""
+
+import numpy as np
+
+from drivers.arrays import Floats, Ints
+from ifms_daemon.pipeline.groups import members, pick
+from ifms_daemon.pipeline.records import Detail, Profile, profile_depths_m
+from ifms_daemon.pipeline.screening import Screened
+from ifms_daemon.pipeline.spans import Spans
+from ifms_daemon.pipeline.strain import gauge_rows
+from ifms_daemon.settings.model import Settings
+
+
+def details_of(settings: Settings, scans: Screened, spans: Spans, top: Ints) -> list[Detail]:
+    """`top` is each window's scan with the highest local peak."""
+    profiles = _profiles(scans, np.unique(top), profile_depths_m(settings.plate.height_m))
+    names = gauge_rows(settings)
+    strain = np.vstack((scans.strain, scans.reference))[: len(names)]
+    highest, lowest = spans.reduce(np.fmax, strain), spans.reduce(np.fmin, strain)
+    microstrain = np.round(np.where(highest >= -lowest, highest, lowest) * 1e6, 1) + 0.0
+    return [
+        Detail(
+            profiles.get(scan),
+            {name: value for name, value in zip(names, values, strict=True) if value == value},
+        )
+        for scan, values in zip(top.tolist(), microstrain.T.tolist(), strict=True)
+    ]
+
+
+def _profiles(scans: Screened, chosen: Ints, depths: Floats) -> dict[int, Profile]:
+    found = {}
+    for number, group in members(scans.solver_of[chosen]):
+        if operator := scans.solvers[number].leading:
+            profiles = operator.profiles(pick(scans.strain, operator.gauges, chosen[group]), depths)
+            curves = [
+                (np.round(curve.T * 1e-6, 3) + 0.0).tolist()
+                for curve in (profiles.pressure, profiles.low, profiles.high)
+                if curve is not None
+            ]
+            for scan, *own in zip(chosen[group].tolist(), *curves, strict=True):
+                found[scan] = Profile(*map(tuple, own))
+    return found

@@ -1,0 +1,76 @@
+"""Ice events: stretches of windows whose local peak reaches a threshold, parted by a quiet time."""
+
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+
+import numpy as np
+
+from drivers.times import SECOND_US, to_datetime, to_us
+from ifms_daemon.pipeline.records import Records
+from ifms_daemon.settings.analysis import EventSettings
+
+
+@dataclass(frozen=True, slots=True)
+class IceEvent:
+    """Its times are window ends: of the first and last loaded windows, and the first that held the peak."""
+
+    start_us: int
+    end_us: int
+    peak_us: int
+    local_peak_mpa: float
+    line_load_kn_m: float  # the event's highest, at whatever time
+    quality: str  # of the window with the peak
+    ongoing: bool = False
+
+
+class EventFinder:
+    """Takes records in time order. Windows under test or without figures belong to no event."""
+
+    def __init__(self, settings: EventSettings) -> None:
+        self._start_mpa, self._quiet_us = settings.start_mpa, settings.quiet_s * SECOND_US
+        self.current: IceEvent | None = None
+
+    def push(self, records: Records) -> list[IceEvent]:
+        """The events that have ended."""
+        if not len(records):
+            return []
+        pressure, quality = records.numbers["local_peak_mpa"], records.labels["quality"]
+        real = np.array([text in ("good", "suspect") for text in quality.texts])[quality.codes]
+        loaded = np.flatnonzero(real & (pressure >= self._start_mpa))
+        ended = []
+        for rows in np.split(loaded, np.flatnonzero(np.diff(records.time_us[loaded]) > self._quiet_us) + 1):
+            if len(rows):
+                peak = rows[pressure[rows].argmax()]
+                start_us, end_us, peak_us = records.time_us[[rows[0], rows[-1], peak]].tolist()
+                line_load = float(records.numbers["line_load_kn_m"][rows].max())
+                verdict = str(quality.texts[quality.codes[peak]])
+                ended += self._end_by(start_us)
+                self._extend(
+                    IceEvent(start_us, end_us, peak_us, float(pressure[peak]), line_load, verdict, True)
+                )
+        return ended + self._end_by(int(records.time_us[-1]))
+
+    def finish(self) -> list[IceEvent]:
+        """Ends the current event, if there is one."""
+        event, self.current = self.current, None
+        return [replace(event, ongoing=False)] if event else []
+
+    def _end_by(self, time_us: int) -> list[IceEvent]:
+        return self.finish() if self.current and time_us - self.current.end_us > self._quiet_us else []
+
+    def _extend(self, more: IceEvent) -> None:
+        known = self.current or more
+        self.current = replace(
+            more if more.local_peak_mpa > known.local_peak_mpa else known,
+            start_us=min(known.start_us, more.start_us),
+            end_us=max(known.end_us, more.end_us),
+            line_load_kn_m=max(known.line_load_kn_m, more.line_load_kn_m),
+        )
+
+
+def season_start_us(time_us: int, month_day: str) -> int:
+    """The latest start of a season, given as MM-DD, at or before this time."""
+    month, day = map(int, month_day.split("-"))
+    moment = to_datetime(time_us)
+    start = datetime(moment.year, month, day, tzinfo=UTC)
+    return to_us(start if start <= moment else start.replace(year=moment.year - 1))
