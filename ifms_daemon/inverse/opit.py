@@ -1,0 +1,98 @@
+"""The orthotropic plate inverse: OPIT I over the plate's height, OPIT II over the ice's band, with TSVE."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers.arrays import Floats
+from ifms_daemon.inverse.linear import LinearOperator, Rows
+from ifms_daemon.inverse.operator import LOCAL_HEIGHT_M, Band
+from ifms_daemon.inverse.reach import Reach
+from ifms_daemon.mechanics.beam import nearest_rib
+from ifms_daemon.mechanics.orthotropic import opt1_matrix, opt2_matrix
+from ifms_daemon.mechanics.plate import Plate
+
+# The highest of these points is within 1 % of the peak, even of the shortest term alone.
+_POINTS_A_TERM = 12
+# Gauges bunched on a tall plate can't tell as many terms apart as there are gauges.
+_WORST_CONDITION = 1000
+# Strain per Pa. On a band felt more faintly, a microstrain of noise would read as over 0.2 MPa.
+_FAINTEST_BAND = 5e-12
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Series:
+    """The sum over i of (coefficients @ strain)[i] * sin(i pi (x - top) / thickness), zero off the band."""
+
+    top: float
+    thickness: float
+    coefficients: Floats
+
+    @property
+    def wavenumbers(self) -> Floats:
+        return np.arange(1, len(self.coefficients) + 1.0) * np.pi / self.thickness
+
+    def pressure_at(self, x: Floats) -> Floats:
+        on_band = (x > self.top) & (x < self.top + self.thickness)
+        return np.sin(np.outer(x - self.top, self.wavenumbers)) @ self.coefficients * on_band[:, None]
+
+    def load_above(self, x: Floats) -> Floats:
+        angles = np.outer(np.clip(x - self.top, 0, self.thickness), self.wavenumbers)
+        load: Floats = (1 - np.cos(angles)) / self.wavenumbers @ self.coefficients
+        return load
+
+    def moment(self) -> Floats:
+        k = self.wavenumbers
+        moment: Floats = (self.top - (self.top + self.thickness) * np.cos(k * self.thickness)) / k
+        return moment @ self.coefficients
+
+
+def opit1(plate: Plate, gauges: tuple[int, ...], reach: Reach) -> LinearOperator:
+    x, modes = _places(plate, gauges)
+    matrix = opt1_matrix(plate, x, modes)
+    while np.linalg.cond(matrix) > _WORST_CONDITION:
+        matrix = matrix[:, :-1]
+    return _operator(plate, gauges, _Series(0, plate.height, np.linalg.pinv(matrix)), None, reach)
+
+
+def opit2(
+    plate: Plate, gauges: tuple[int, ...], band: Band, tsve_floor: float, reach: Reach
+) -> LinearOperator | None:
+    """None if the gauges can't feel the band."""
+    top = max(band.top, 0)
+    thickness = min(band.top + band.thickness, plate.height) - top
+    if not thickness > 0:
+        return None
+    x, modes = _places(plate, gauges)
+    matrix = opt2_matrix(plate, x, modes, top, thickness)
+    if np.linalg.norm(matrix[:, 0]) < _FAINTEST_BAND:
+        return None
+    terms = tsve_terms(matrix, tsve_floor)
+    return _operator(plate, gauges, _Series(top, thickness, np.linalg.pinv(matrix[:, :terms])), terms, reach)
+
+
+def tsve_terms(matrix: Floats, floor: float) -> int:
+    """Truncated singular value expansion: as many leading terms as singular values above the floor."""
+    return max(1, int((np.linalg.svd(matrix, compute_uv=False) > floor).sum()))
+
+
+def _places(plate: Plate, gauges: tuple[int, ...]) -> tuple[Floats, int]:
+    """With the number of modes that they can tell apart: a second gauge on a rib adds none."""
+    x = [plate.gauges[gauge].x for gauge in gauges]
+    return np.array(x), len({nearest_rib(plate, each) for each in x})
+
+
+def _operator(
+    plate: Plate, gauges: tuple[int, ...], series: _Series, terms: int | None, reach: Reach
+) -> LinearOperator:
+    top, thickness = series.top, series.thickness
+    steps = _POINTS_A_TERM * len(series.coefficients)
+    points = top + thickness * np.arange(1.0, steps) / steps
+    # A window may also straddle the band's edge, beside a negative lobe; on a thin band it holds it all.
+    starts = np.clip(points - LOCAL_HEIGHT_M / 2, 0, plate.height - LOCAL_HEIGHT_M)
+    rows = Rows(
+        points=series.pressure_at(points),
+        windows=(series.load_above(starts + LOCAL_HEIGHT_M) - series.load_above(starts)) / LOCAL_HEIGHT_M,
+        line_load=series.load_above(np.array([top + thickness]))[0],
+    )
+    return LinearOperator(gauges, terms, plate.height, rows, series.moment(), series.pressure_at, reach)

@@ -1,0 +1,62 @@
+"""Where on the plate a set of gauges can tell how hard the ice presses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers.arrays import Bools, Floats
+from ifms_daemon.inverse.operator import Band
+from ifms_daemon.mechanics.influence import Influence
+
+# Of a gauge's answer to a load right over it. On the IFMS plate a rib's neighbour gives about 0.4.
+_FAINTEST = 0.35
+_MUCH = 0.25
+_LOADED_SIGMAS = 8
+_MODEL_ERROR = 0.03
+_PLACES = 60
+
+
+def within_reach(influence: Influence, gauges: tuple[int, ...]) -> Bools:
+    """For each of the influence's cells."""
+    lines = influence.strain[list(gauges)]
+    felt: Floats = np.linalg.norm(lines / np.abs(lines).max(axis=1, keepdims=True), axis=0)
+    return felt >= _FAINTEST
+
+
+def band_is_beyond_reach(influence: Influence, gauges: tuple[int, ...], band: Band) -> bool:
+    """Whether much of the ice on the plate is. So is ice that misses the plate."""
+    cover = influence.cover(band.top, band.top + band.thickness)
+    return bool(cover[~within_reach(influence, gauges)].sum() >= _MUCH * cover.sum())
+
+
+def loaded(strain: Floats, noise: Floats) -> Bools:
+    """Whether each scan holds more than noise."""
+    return np.logical_or.reduce(np.abs(strain) > _LOADED_SIGMAS * noise[:, None])
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Reach:
+    """Judges scans by the band where it is known, else by where one line load would best explain them."""
+
+    noise: Floats
+    band_is_beyond: bool | None
+    near: Floats  # (places, gauges): the unit pattern of a line load at each place within reach
+    far: Floats
+
+    @classmethod
+    def of(cls, influence: Influence, gauges: tuple[int, ...], band: Band | None, noise: Floats) -> "Reach":
+        if band is not None:
+            return cls(noise, band_is_beyond_reach(influence, gauges, band), np.empty(0), np.empty(0))
+        places = slice(None, None, max(1, len(influence.x) // _PLACES))
+        patterns = influence.strain[list(gauges), places].T / noise
+        patterns /= np.maximum(np.linalg.norm(patterns, axis=1, keepdims=True), np.finfo(float).tiny)
+        near = within_reach(influence, gauges)[places]
+        return cls(noise, None, patterns[near], patterns[~near])
+
+    def beyond(self, strain: Floats) -> Bools:
+        if self.band_is_beyond is not None:
+            return loaded(strain, self.noise) & self.band_is_beyond
+        sigmas = strain / self.noise[:, None]
+        near, far = ((patterns @ sigmas).max(axis=0, initial=0) for patterns in (self.near, self.far))
+        clearly: Bools = far**2 - near**2 > 3**2 + (_MODEL_ERROR * far) ** 2
+        return clearly & loaded(strain, self.noise)
