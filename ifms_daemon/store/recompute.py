@@ -1,0 +1,37 @@
+"""The spans of time whose stored windows are out of date, until the daemon has computed them again."""
+
+import sqlite3
+import uuid
+from dataclasses import dataclass
+
+from ifms_daemon.store import facts
+from ifms_daemon.store.database import Change
+
+
+@dataclass(frozen=True, slots=True)
+class Span:
+    start_us: int
+    end_us: int
+    key: str
+
+
+def note_span(connection: sqlite3.Connection, start_us: int, end_us: int, key: str | None = None) -> None:
+    facts.put(connection, Recompute.kind, start_us, key or uuid.uuid4().hex, str(int(end_us)))
+
+
+class Recompute(facts.Facts):
+    kind = "recompute"
+
+    def add(self, start_us: int, end_us: int) -> None:
+        self._database.write(Change(lambda connection: note_span(connection, start_us, end_us)))
+
+    def pending(self) -> list[Span]:
+        return [Span(fact.time_us, fact.body, fact.key) for fact in self._select()]
+
+    def done(self, span: Span, until_us: int | None = None) -> None:
+        def apply(connection: sqlite3.Connection) -> None:
+            connection.execute("DELETE FROM facts WHERE kind = ? AND key = ?", (self.kind, span.key))
+            if until_us is not None and until_us < span.end_us:
+                note_span(connection, max(until_us, span.start_us), span.end_us, span.key)
+
+        self._database.write(Change(apply, (self.kind, span.key)))

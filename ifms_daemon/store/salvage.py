@@ -1,0 +1,126 @@
+"""A damaged file is set aside whole, and every row that passes its checksum goes into a new one.
+
+The new file is built under another name, so a power cut at any point leaves either the old one to salvage
+again or the new one complete.
+"""
+
+import logging
+import sqlite3
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing, suppress
+from datetime import UTC, datetime
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from ifms_daemon.store import facts, schema
+from ifms_daemon.store.carve import carve
+from ifms_daemon.store.connections import connect, create_for_folders_owner, sibling
+from ifms_daemon.store.outbox import Lane
+from ifms_daemon.store.recompute import note_span
+from ifms_daemon.store.rows import SHAPES, check_row
+from ifms_daemon.store.scan_codec import ScanRow, decode
+from ifms_daemon.store.scan_slots import PLACE_BITS, merge
+
+log = logging.getLogger(__name__)
+
+_ID_MARGIN = 1_000_000  # beyond any fact that was lost, which a sink's cursor may have passed
+
+
+def set_aside_files(path: Path) -> list[Path]:
+    return sorted(path.parent.glob(f"{path.stem}-damaged-*{path.suffix}"))
+
+
+def salvage(path: Path, before_swap: Callable[[], None]) -> None:
+    new = sibling(path, ".salvaged")
+    new.unlink(missing_ok=True)
+    try:
+        create_for_folders_owner(new)
+        with closing(connect(new)) as target:
+            target.execute("PRAGMA journal_mode = MEMORY")
+            schema.upgrade(target, new)
+            target.execute("BEGIN")
+            with target:
+                _rescue(path, target)
+                _mend(target)
+            scans = target.execute("SELECT total(count) FROM scans").fetchone()[0]
+    except BaseException:
+        new.unlink(missing_ok=True)
+        raise
+    before_swap()
+    stamp = f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
+    names = (path.with_stem(f"{path.stem}-damaged-{stamp}{'+' * again}") for again in count())
+    aside = next(name for name in names if not name.exists())
+    path.rename(aside)
+    with suppress(FileNotFoundError):
+        sibling(path, "-wal").rename(sibling(aside, "-wal"))
+    finish_salvage(path)
+    log.error("saved %d scans; the damaged file is now %s", scans, aside)
+
+
+def finish_salvage(path: Path) -> None:
+    new = sibling(path, ".salvaged")
+    if new.exists() and not path.exists():
+        for suffix in ("-wal", "-shm", "-journal"):
+            sibling(path, suffix).unlink(missing_ok=True)
+        new.rename(path)
+
+
+def _rescue(path: Path, target: sqlite3.Connection) -> None:
+    broken = {len(SHAPES[table]): table for table in SHAPES if not _copy(path, table, target)}
+    if not broken:
+        return
+    for row in carve(path):
+        if table := broken.get(len(row)):
+            _keep(target, table, [row])
+
+
+def _copy(path: Path, table: str, target: sqlite3.Connection) -> bool:
+    """Says whether the table could be read whole."""
+    # Read-only, so that closing it can't fold the log into the damaged file.
+    with closing(connect(path, "mode=ro")) as source:
+        cursor, whole = source.cursor(), True
+        while True:
+            try:
+                rows = (cursor if cursor.description else cursor.execute(f"SELECT * FROM {table}")).fetchmany(
+                    200
+                )
+            except (sqlite3.DatabaseError, UnicodeDecodeError):
+                return False
+            if not rows:
+                return whole
+            whole &= _keep(target, table, rows)
+
+
+def _keep(target: sqlite3.Connection, table: str, rows: Iterable[Sequence[Any]]) -> bool:
+    all_sound = True
+    for row in rows:
+        try:
+            check_row(table, row)
+        except schema.DamageError:
+            all_sound = False
+            continue
+        marks = ", ".join("?" * len(row))
+        taken = not target.execute(f"INSERT OR IGNORE INTO {table} VALUES ({marks})", row).rowcount
+        # A slot may be found both as it is and as it once was.
+        if taken and table == "scans" and not _has_scans(target, row):
+            merge(target, row[0] >> PLACE_BITS, decode(ScanRow(*row[1:])))
+    return all_sound
+
+
+def _has_scans(target: sqlite3.Connection, row: Sequence[Any]) -> bool:
+    return bool(target.execute("SELECT 1 FROM scans WHERE id = ? AND body = ?", (row[0], row[-1])).fetchone())
+
+
+def _mend(target: sqlite3.Connection) -> None:
+    """Queues the windows whose entries were lost, and has those that were lost computed again."""
+    target.execute("UPDATE sqlite_sequence SET seq = seq + ?", (_ID_MARGIN,))
+    target.execute("INSERT OR IGNORE INTO outbox SELECT seq, time_us, 1, NULL FROM windows")
+    cursors = [fact.body for fact in facts.select(target, "WHERE kind = 'cursor' AND key LIKE '%:windows'")]
+    first, last = target.execute(
+        """SELECT min(time_us), max(time_us) FROM outbox
+        WHERE id BETWEEN ? AND ? AND time_us NOT IN (SELECT time_us FROM windows)""",
+        Lane.WINDOWS.ids_after(min(cursors, default=0)),
+    ).fetchone()
+    if first is not None:
+        note_span(target, first, last + 1)

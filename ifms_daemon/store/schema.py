@@ -1,0 +1,70 @@
+"""The file's format. A released step is never edited: a new format is one more step at the end."""
+
+import sqlite3
+from pathlib import Path
+
+from drivers.errors import InputError
+
+FILE_NAME = "ifms.sqlite"
+APPLICATION_ID = 0x49464D53  # "IFMS"
+
+# A commit rewrites each page that it touches, and one comes every second: small pages spare the SD card.
+PAGE_BYTES = 1024
+
+STEPS: tuple[tuple[str, ...], ...] = (
+    (
+        """CREATE TABLE scans (id INTEGER PRIMARY KEY, first_us INTEGER, last_us INTEGER, count INTEGER,
+            widest_us INTEGER, channels TEXT, body BLOB)""",
+        """CREATE TABLE windows (time_us INTEGER PRIMARY KEY, seq INTEGER, local_peak_mpa REAL,
+            line_load_kn_m REAL, body BLOB)""",
+        "CREATE TABLE outbox (id INTEGER PRIMARY KEY, time_us INTEGER, late INTEGER, body BLOB)",
+        """CREATE TABLE facts (id INTEGER PRIMARY KEY AUTOINCREMENT, kind TEXT, time_us INTEGER, key TEXT,
+            body TEXT, crc INTEGER, UNIQUE (kind, time_us, key))""",
+    ),
+)
+
+
+class DamageError(sqlite3.DatabaseError):
+    """Damage that SQLite itself doesn't notice, such as a row that fails its checksum."""
+
+
+def is_damage(error: BaseException) -> bool:
+    if isinstance(error, DamageError):
+        return True
+    if not isinstance(error, sqlite3.Error):
+        return False
+    # A garbled header, schema or text comes as a plain error, told apart only by its words.
+    garbled = ("unsupported file format", "no such table", "no such column", "has no column", "not decode")
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) or any(g in str(error) for g in garbled)
+
+
+def format_of(connection: sqlite3.Connection, path: Path) -> int:
+    """0 for an empty file. Refuses a newer format, and another program's database."""
+    owner, version, tables = connection.execute(
+        "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
+    ).fetchone()
+    if owner != APPLICATION_ID and tables:
+        if connection.execute("SELECT 1 FROM sqlite_master WHERE sql LIKE '%widest_us%'").fetchone():
+            raise DamageError("the file's header is garbled")
+        raise InputError(path, "is another program's database", "Move it away, or change station.data_dir.")
+    if version > len(STEPS):
+        cause = f"has format {version}, and this release reads up to format {len(STEPS)}"
+        raise InputError(path, cause, "Install the newer release again; the file was not touched.")
+    if tables and version < 1:
+        raise DamageError("the file's header is garbled")
+    return int(version) if tables else 0
+
+
+def upgrade(connection: sqlite3.Connection, path: Path) -> None:
+    """Creates the tables, or brings an older file up to date: all steps or none."""
+    if format_of(connection, path) == len(STEPS):
+        return
+    connection.execute(f"PRAGMA page_size = {PAGE_BYTES}")
+    connection.execute("BEGIN IMMEDIATE")
+    with connection:
+        for step in STEPS[format_of(connection, path) :]:
+            for statement in step:
+                connection.execute(statement)
+        connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+        connection.execute(f"PRAGMA user_version = {len(STEPS)}")

@@ -1,0 +1,206 @@
+"""The daemon's writes: queued at once, and committed in batches by one thread that alone waits for the disk.
+
+A change stays in the queue until its commit has succeeded. While the disk refuses, the queue is held to
+`MAX_WAITING_BYTES` by giving up derived records first and the oldest scans last, never in silence.
+"""
+
+import logging
+import sqlite3
+import threading
+import time
+from collections.abc import Callable, Hashable, Sequence
+from pathlib import Path
+
+from ifms_daemon.store.connections import open_writer
+from ifms_daemon.store.database import Change, Database
+from ifms_daemon.store.salvage import finish_salvage, salvage
+from ifms_daemon.store.schema import is_damage
+
+log = logging.getLogger(__name__)
+
+COMMIT_DELAY_S = 0.7
+IDLE_S = 5.0
+RETRY_S = 2.0
+SALVAGE_AGAIN_S = 60.0
+MAX_WAITING_BYTES = 16_000_000
+_OVERHEAD_BYTES = 700  # of the Python objects around a change
+
+# Work between commits. It says whether more is waiting.
+Chore = Callable[[sqlite3.Connection], bool]
+
+
+class QueuedDatabase(Database):
+    queues_writes = True
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, writable=True)
+        self._waiting: dict[Hashable, Change] = {}
+        self._wake = threading.Condition()
+        self._due = 0.0  # when the next commit is, by the monotonic clock
+        self._asked = self._answered = 0  # flushes
+        self._closing = False
+        self._damage: Exception | None = None
+        self._salvage_after = 0.0
+        self._thread: threading.Thread | None = None
+
+    def open(self, inspect: Callable[[sqlite3.Connection], object]) -> None:
+        """Creates, upgrades or salvages the file. A disk that refuses is tried again later."""
+        for look in (inspect, lambda _: None):
+            try:
+                look(self._connection())
+                return
+            except (sqlite3.DatabaseError, OSError) as error:
+                self._failed(error)
+
+    def start(self, chore: Chore, gave_up: Callable[[Sequence[Change]], None]) -> None:
+        self._thread = threading.Thread(target=self._run, args=(chore, gave_up), name="store", daemon=True)
+        self._thread.start()
+
+    def flush(self) -> bool:
+        with self._wake:
+            self._asked = ticket = self._asked + 1
+            self._wake.notify_all()
+            self._wake.wait_for(lambda: self._answered >= ticket or self._thread is None)
+            return self.write_error is None
+
+    def close(self) -> None:
+        with self._wake:
+            self._closing, thread = True, self._thread
+            self._wake.notify_all()
+        if thread:
+            thread.join()
+        if scans := sum(change.scans for change in self._waiting.values()):
+            log.error("%d scans never reached the disk, and must be fetched from the logger again", scans)
+            self._waiting.clear()
+        super().close()
+
+    def _submit(self, changes: Sequence[Change]) -> None:
+        with self._wake:
+            if changes and not self._waiting:
+                self._due = time.monotonic() + COMMIT_DELAY_S
+                self._wake.notify_all()
+            for change in changes:
+                key = object() if change.key is None else change.key
+                self._waiting.pop(key, None)
+                self._waiting[key] = change
+
+    def _met_damage(self, error: Exception) -> None:
+        self._damage = error
+
+    def _run(self, chore: Chore, gave_up: Callable[[Sequence[Change]], None]) -> None:
+        closing = busy = False
+        try:
+            while not closing:
+                batch, ticket, closing = self._next_batch(0.02 if busy else IDLE_S)
+                if not self._commit(batch):
+                    gave_up(self._shed())
+                with self._wake:
+                    self._answered = ticket
+                    self._wake.notify_all()
+                busy = not closing and self._do(chore)
+        finally:
+            with self._wake:
+                if not closing:
+                    self.write_error = "the store's thread has ended"
+                self._thread = None
+                self._wake.notify_all()
+
+    def _next_batch(self, idle_s: float) -> tuple[dict[Hashable, Change], int, bool]:
+        """An empty batch means that it is time for a chore."""
+        idle_until = time.monotonic() + idle_s
+        with self._wake:
+            while not (self._closing or self._asked > self._answered):
+                now = time.monotonic()
+                if self._waiting and now >= self._due:
+                    break
+                if now >= idle_until:
+                    return {}, self._answered, False
+                self._wake.wait(min(idle_until, self._due if self._waiting else idle_until) - now)
+            self._due = time.monotonic() + COMMIT_DELAY_S
+            return dict(self._waiting), self._asked, self._closing
+
+    def _commit(self, batch: dict[Hashable, Change], *, again: bool = True) -> bool:
+        if not batch:
+            return True
+        try:
+            connection = self._connection()
+            connection.execute("BEGIN IMMEDIATE")
+            with connection:
+                for change in batch.values():
+                    _apply(change, connection)
+        except (sqlite3.DatabaseError, OSError) as error:
+            if again and is_damage(error):
+                self._damage = error
+                return self._commit(batch, again=False)
+            self._failed(error)
+            return False
+        if self.write_error:
+            log.warning("the store can be written again")
+        self.write_error = None
+        self._settle(batch)
+        return True
+
+    def _do(self, chore: Chore) -> bool:
+        try:
+            return chore(self._connection())
+        except (sqlite3.DatabaseError, OSError) as error:
+            if is_damage(error):
+                self._damage = error
+            return False
+
+    def _connection(self) -> sqlite3.Connection:
+        # A salvage that fails, as for want of room, must not stop the writes that still succeed.
+        if self._damage and not self._closing and time.monotonic() >= self._salvage_after:
+            log.error("%s is damaged (%s): saving what can be read", self.path, self._damage)
+            try:
+                salvage(self.path, before_swap=self._drop_connections)
+            except (sqlite3.DatabaseError, OSError) as error:
+                log.error("the salvage failed, and will be tried again: %s", error)
+                self._salvage_after = time.monotonic() + 60 * SALVAGE_AGAIN_S
+            else:
+                self._drop_connections()
+                self._damage, self._salvage_after = None, time.monotonic() + SALVAGE_AGAIN_S
+        if self._writer is None:
+            finish_salvage(self.path)
+            self._writer = open_writer(self.path, wait_s=1)
+        return self._writer
+
+    def _failed(self, error: Exception) -> None:
+        self._due = time.monotonic() + RETRY_S
+        if is_damage(error):
+            self._damage = error
+        elif self.write_error is None:
+            log.error("%s can't be written (%s): holding new data in memory", self.path, error)
+        self.write_error = str(error)
+
+    def _shed(self) -> list[Change]:
+        with self._wake:
+            waiting = list(self._waiting.items())
+        excess = sum(change.size_bytes + _OVERHEAD_BYTES for _, change in waiting) - MAX_WAITING_BYTES
+        shed = {}
+        for key, change in [e for e in waiting if e[1].derived] + [e for e in waiting if e[1].scans]:
+            if excess <= 0:
+                break
+            shed[key] = change
+            excess -= change.size_bytes + _OVERHEAD_BYTES
+        self._settle(shed)
+        return list(shed.values())
+
+    def _settle(self, batch: dict[Hashable, Change]) -> None:
+        with self._wake:
+            for key, change in batch.items():
+                if self._waiting.get(key) is change:
+                    del self._waiting[key]
+        for change in batch.values():
+            if change.settled:
+                change.settled()
+
+
+def _apply(change: Change, connection: sqlite3.Connection) -> None:
+    """A faulty change must not hold up the scans behind it for good."""
+    try:
+        change.apply(connection)
+    except Exception as error:
+        if isinstance(error, sqlite3.OperationalError) or is_damage(error):
+            raise
+        log.exception("a write to the store was left out")
