@@ -1,0 +1,1 @@
+"""Level ice breaking in bending on a narrow cone."""

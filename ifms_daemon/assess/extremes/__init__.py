@@ -1,0 +1,1 @@
+"""What a record of measured loads says about extreme and repeated ones."""

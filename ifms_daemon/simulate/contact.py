@@ -1,0 +1,69 @@
+"""From a scenario's load to the pressure over the plate's height."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers.arrays import Floats
+from ifms_daemon.inverse.operator import LOCAL_HEIGHT_M, Band
+from ifms_daemon.mechanics.influence import Influence
+from ifms_daemon.settings.model import Settings
+from ifms_daemon.simulate.scenarios import Load
+
+_KNOTS = np.linspace(0, 1, 13)
+_SAMPLES_A_CELL = 8
+
+
+@dataclass(frozen=True, slots=True)
+class Truth:
+    """The applied load in SI units, for each time. `pressure` is (cells, times), at the depths `x`."""
+
+    x: Floats
+    pressure: Floats
+    peak: Floats
+    local_peak: Floats
+    line_load: Floats
+
+
+def band_of(settings: Settings) -> Band:
+    """Where the settings expect the ice; what they leave open is chosen to lie across the plate's middle."""
+    ice, height = settings.ice, settings.plate.height_m
+    thickness = ice.thickness_m or round(height / 3, 2)
+    if ice.top_m is not None:
+        return Band(ice.top_m, thickness)
+    if ice.waterline_x_m is not None:
+        return Band(ice.waterline_x_m - 0.083 * thickness, thickness)
+    return Band(round(0.46 * height - thickness / 2, 2), thickness)
+
+
+class Contact:
+    """The pressure runs straight between knots across the ice, so strain is one small matrix product."""
+
+    def __init__(self, influence: Influence, band: Band) -> None:
+        self._x = influence.x
+        self._cell = influence.cell
+        fine = (np.arange(len(self._x) * _SAMPLES_A_CELL) + 0.5) * self._cell / _SAMPLES_A_CELL
+        through_ice = (fine - band.top) / band.thickness
+        hats = np.array([np.interp(through_ice, _KNOTS, one, 0, 0) for one in np.eye(len(_KNOTS))])
+        self._pressure = hats.reshape(len(_KNOTS), -1, _SAMPLES_A_CELL).mean(axis=2).T
+        self._strain = influence.strain @ self._pressure * self._cell
+
+    def strains(self, gauges: list[int], load: Load) -> Floats:
+        """(gauges, times), from a load at one row of times for them all, or at a row for each."""
+        return np.asarray((self._strain[gauges].T[:, :, None] * _at_knots(load)).sum(axis=0))
+
+    def truth(self, load: Load) -> Truth:
+        pressure = self._pressure @ _at_knots(load)
+        offsets = np.abs(self._x[:, None] - self._x)
+        within = np.clip((LOCAL_HEIGHT_M / 2 - offsets) / self._cell + 0.5, 0, 1)
+        local = within @ pressure * self._cell / LOCAL_HEIGHT_M
+        line_load = pressure.sum(axis=0) * self._cell
+        return Truth(self._x, pressure, pressure.max(axis=0), local.max(axis=0), line_load)
+
+
+def _at_knots(load: Load) -> Floats:
+    knots = _KNOTS.reshape(-1, *[1] * load.peak.ndim)
+    hot = np.exp(-0.5 * ((knots - load.hot_spot) / load.spread) ** 2)
+    # Ice spalls at its free faces, so the pressure falls off towards them.
+    shape = (load.background + (1 - load.background) * hot) * np.where(knots % 1 == 0, 0.3, 1)
+    return np.asarray(load.peak * shape / shape.max(axis=0))

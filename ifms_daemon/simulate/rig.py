@@ -1,0 +1,145 @@
+"""A station's plate in a scenario: what each channel reads at any instant, and the truth behind it.
+
+Every answer is a function of the time and the seed alone. A scan is therefore the same whether it is taken
+live, unloaded later or made in a block of a million.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from drivers.arrays import Codes, Floats, Ints
+from drivers.scans import ScanBlock, Status
+from drivers.times import SECOND_US
+from ifms_daemon.inverse.operator import Band
+from ifms_daemon.mechanics.influence import Influence
+from ifms_daemon.mechanics.strip import strip_influence
+from ifms_daemon.settings.logger import ScheduleSettings
+from ifms_daemon.settings.model import Settings
+from ifms_daemon.simulate.chance import keys, normal, uniform
+from ifms_daemon.simulate.contact import Contact, Truth, band_of
+from ifms_daemon.simulate.faults import Fault
+from ifms_daemon.simulate.scenarios import SCENARIOS
+from ifms_daemon.simulate.weather import Weather, warming_c, weather_at
+
+# Every gauge shows this apparent strain, give or take the mismatch, and R0 is there to take it out.
+_APPARENT_STRAIN_PER_C = 10e-6
+_MISMATCH = 0.01
+_SCANS_AT_ONCE = 8192
+
+
+class Rig:
+    def __init__(
+        self,
+        settings: Settings,
+        scenario: str = "storm",
+        *,
+        start_us: int = 0,
+        seed: int = 0,
+        influence: Influence | None = None,
+        faults: Sequence[Fault] = (),
+        temperature_swing_c: float = 4.0,
+    ) -> None:
+        """Without an `influence`, plate theory stands in for the solid model."""
+        self.settings, self.start_us, self.faults = settings, start_us, tuple(faults)
+        self.band: Band = band_of(settings)
+        self.zeros = {name: self._zero(name, seed) for name in settings.gauges}
+        self._scenario, self._seed, self._swing_c = SCENARIOS[scenario], seed, temperature_swing_c
+        self._contact = Contact(influence or strip_influence(settings.geometry), self.band)
+        self._rows = {gauge.name: row for row, gauge in enumerate(settings.geometry.gauges)}
+        if strangers := [fault.gauge for fault in faults if fault.gauge not in settings.gauges]:
+            raise ValueError(f"{strangers[0]!r} is not one of the gauges {', '.join(settings.gauges)}")
+
+    def truth(self, time_us: Ints) -> Truth:
+        return self._contact.truth(self._scenario.load(self._seconds(time_us), self._seed))
+
+    def weather(self, time_us: Ints) -> Weather:
+        return weather_at(self._seconds(time_us), self._seed, self._scenario.wind_m_s, self._swing_c)
+
+    def scans(
+        self,
+        start_us: int,
+        end_us: int,
+        schedule: ScheduleSettings | None = None,
+        *,
+        channel_delay_s: float = 0.0,
+    ) -> ScanBlock:
+        """The schedule's scans, by default the calm one's, from the start until just before the end."""
+        schedule = schedule or self.settings.calm_schedule
+        names, period_us = schedule.channels, round(SECOND_US / schedule.rate_hz)
+        time_us = np.arange(start_us + -start_us % period_us, end_us, period_us, dtype=np.int64)
+        delays_us = np.arange(len(names))[:, None] * round(channel_delay_s * SECOND_US)
+        values, status = self.read(names, time_us + delays_us if channel_delay_s else time_us)
+        letter = np.full(len(time_us), ord(schedule.schedule), np.uint8)
+        return replace(ScanBlock.of(names, time_us, values, status), schedule=letter)
+
+    def read(self, names: Sequence[str], time_us: Ints) -> tuple[Floats, Codes]:
+        """Values and statuses as (channels, scans), from one row of times or a row for each channel."""
+        times = np.atleast_2d(time_us)
+        values = np.empty((len(names), times.shape[1]))
+        gauges = [row for row, name in enumerate(names) if name in self.settings.gauges]
+        for first in range(0, times.shape[1] if gauges else 0, _SCANS_AT_ONCE):
+            scans = slice(first, first + _SCANS_AT_ONCE)
+            part = times[:, scans] if len(times) == 1 else times[gauges, scans]
+            values[gauges, scans] = self._gauge_readings([names[row] for row in gauges], part)
+        for row, name in enumerate(names):
+            if row not in gauges:
+                values[row] = self._auxiliary_readings(name, times[row % len(times)])
+        return values, np.where(np.isnan(values), Status.OVER_RANGE, Status.OK).astype(np.uint8)
+
+    def _gauge_readings(self, names: list[str], time_us: Ints) -> Floats:
+        strain, loaded = self._strains(names, time_us)
+        for fault in self.faults:
+            if fault.gauge in names:
+                row = names.index(fault.gauge)
+                seconds = self._seconds(time_us[row % len(time_us)])
+                healthy_at = partial(self._strain_at, fault.gauge)
+                strain[row] = fault.applied(strain[row], loaded[row], seconds, healthy_at, self._seed)
+        for row, name in enumerate(names):
+            gauge = self.settings.gauges[name]
+            # The logger prints eight digits.
+            decimals = 3 if gauge.unit != "ohm" else 8 - len(str(int(self.zeros[name] * 1.1)))
+            strain[row] = (self.zeros[name] + strain[row] / gauge.strain_per_unit).round(decimals)
+        return strain
+
+    def _strains(self, names: list[str], time_us: Ints) -> tuple[Floats, Floats]:
+        """What healthy gauges show before their gain is applied, and the ice's share of that."""
+        seconds = self._seconds(time_us)
+        gauges = [self.settings.gauges[name] for name in names]
+        on_plate = np.array([[name in self._rows] for name in names])
+        load = self._scenario.load(seconds, self._seed)
+        loaded = self._contact.strains([self._rows.get(name, 0) for name in names], load)
+        loaded *= on_plate / np.array([[gauge.gain] for gauge in gauges])
+
+        streams = keys(self._seed, *names)
+        mismatch = on_plate * _MISMATCH * (2 * uniform(streams, np.array([-1])) - 1)
+        thermal = _APPARENT_STRAIN_PER_C * warming_c(seconds, self._swing_c) * (1 + mismatch)
+        # The settings give the noise after R0, to which R0 adds half of the variance.
+        own_share = 0.5**0.5 if self.settings.reference else 1
+        noise = np.array([[gauge.noise_microstrain * 1e-6 * own_share] for gauge in gauges])
+        return loaded + thermal + noise * normal(streams, time_us - self.start_us), loaded
+
+    def _strain_at(self, name: str, seconds: float) -> float:
+        return float(self._strains([name], np.array([[self.start_us + round(seconds * SECOND_US)]]))[0][0, 0])
+
+    def _auxiliary_readings(self, name: str, time_us: Ints) -> Floats:
+        channel, weather = self.settings.auxiliary[name], self.weather(time_us)
+        value = {
+            "wind": weather.wind_m_s * (channel.height_m / 10) ** 0.11,
+            "temperature": weather.temperature_c,
+            "water_level": weather.water_level_m,
+            "other": uniform(keys(self._seed, name)[0], time_us - self.start_us),
+        }[channel.kind]
+        return ((value - channel.offset) / (channel.scale or 1)).round(3)
+
+    def _zero(self, name: str, seed: int) -> float:
+        gauge = self.settings.gauges[name]
+        if gauge.zero is not None:
+            return gauge.zero
+        offset = 8e-4 * (uniform(keys(seed, name), np.array([-2])).item() - 0.5) / gauge.strain_per_unit
+        return float(round(offset + (gauge.nominal_ohm if gauge.unit == "ohm" else 0), 4))
+
+    def _seconds(self, time_us: Ints) -> Floats:
+        return (time_us - self.start_us) / SECOND_US
