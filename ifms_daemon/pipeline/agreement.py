@@ -70,7 +70,7 @@ def find_conflicts(
 
 
 def stands_alone(size: Floats, least: float, share: float) -> Bools:
-    """Where one gauge's size is over `least`, and every other's under `share` of it. NaN counts as nothing."""
+    """Where one gauge's size is over `least`, and every other's is under `share` of it or NaN."""
     largest = np.fmax.reduce(size, axis=0)
     notable = size >= share * largest
     alone: Bools = notable & (notable.sum(axis=0, dtype=np.uint8) == 1) & (largest > least)

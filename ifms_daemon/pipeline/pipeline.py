@@ -1,4 +1,4 @@
-"""The one pipeline, for the daemon and for replay. However scans are cut into blocks, the records are the same."""
+"""The one pipeline, live and in replay. However scans are cut into blocks, the records are the same."""
 
 from dataclasses import dataclass
 

@@ -21,7 +21,7 @@ class JumpWatch:
         self._leaps = np.empty(0)
 
     def jumped(self, apparent: Floats, before: Floats, time_us: Ints) -> Bools:
-        """`apparent` has R0 in its last row, and `before` is the scan ahead of its first. NaN is no reading."""
+        """`apparent` has R0 in its last row, and `before` is the scan ahead of it. NaN is no reading."""
         read = ~np.isnan(apparent[-1])
         known = len(self._time_us)
         times_us = np.concatenate((self._time_us, time_us[read]))

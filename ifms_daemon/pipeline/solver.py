@@ -5,14 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.arrays import Bools, Floats
-from ifms_daemon.inverse.methods import operator_for
+from ifms_daemon.inverse.methods import BEST_FIRST, operator_for
 from ifms_daemon.inverse.operator import Band, Method, Operator
 from ifms_daemon.mechanics.influence import Influence
 from ifms_daemon.pipeline.agreement import Tolerance
 from ifms_daemon.pipeline.groups import Members, pick
 from ifms_daemon.settings.model import Settings
-
-_BEST_FIRST: tuple[Method, ...] = ("bayes", "opit2", "opit1", "sbt")
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +44,7 @@ def solver_for(
             return None
         return operator_for(method, plate, gauges, band, influence=influence, noise=noise, tsve_floor=floor)
 
-    for method in (*filter(None, [settings.inverse.method]), *_BEST_FIRST):
+    for method in (*filter(None, [settings.inverse.method]), *BEST_FIRST):
         if leading := operator(method, band if band_holds else None):
             break
     return Solver(

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator
 from dataclasses import astuple, dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -67,7 +68,7 @@ class Strains:
             return
         numbers = np.searchsorted(self._changes_us, time_us, side="right")
         cuts = [0, *(np.flatnonzero(numbers[1:] != numbers[:-1]) + 1).tolist(), len(time_us)]
-        for start, end in zip(cuts, cuts[1:], strict=False):
+        for start, end in pairwise(cuts):
             yield slice(start, end), self._scales[numbers[start]]
 
     def of(self, block: ScanBlock) -> tuple[Floats, Floats]:
