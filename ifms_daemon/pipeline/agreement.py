@@ -26,7 +26,7 @@ class Conflicts:
 
     def culprits(self, *clues: Bools) -> Bools:
         """The one suspect, or of several the one to which a clue points. Clues are shaped like `suspects`."""
-        found = self.suspects & (self.suspects.sum(axis=0) + self.reference_suspect == 1)
+        found: Bools = self.suspects & (self.suspects.sum(axis=0) + self.reference_suspect == 1)
         for clue in clues:
             pointed = self.suspects & clue
             found |= pointed & (pointed.sum(axis=0) == 1) & ~found.any(axis=0)

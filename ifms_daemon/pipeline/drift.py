@@ -58,7 +58,7 @@ class DriftWatch:
         read = ~np.isnan(means)
         quiet = ~(abs(means) > self._least).any(axis=0)
         drifted = np.zeros(means.shape, np.bool_)
-        everywhere = np.ones(len(quiet), np.bool_)
+        everywhere = np.ones(means.shape[1], np.bool_)
         found = find_conflicts(
             self._influence, means, read & ~quiet, everywhere, temperature, self._tolerance
         )

@@ -145,7 +145,7 @@ class Records:
             else [None if value != value else kind(value) for value in self.numbers[name].tolist()]
             for name, kind in FIELDS.items()
         ]
-        details = self.details or [None] * len(self)
+        details: Sequence[Detail | None] = self.details or [None] * len(self)
         return [
             Window(time_us, MappingProxyType(dict(zip(FIELDS, row, strict=True))), detail)
             for time_us, detail, *row in zip(self.time_us.tolist(), details, *columns, strict=True)

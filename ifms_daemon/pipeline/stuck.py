@@ -18,9 +18,8 @@ class StuckWatch:
 
     def stuck(self, values: Floats, time_us: Ints, has_number: Bools) -> Bools:
         found = np.zeros(values.shape, np.bool_)
-        complete = has_number.all(axis=1).tolist()
         for row in np.flatnonzero(has_number.any(axis=1)).tolist():
-            read = slice(None) if complete[row] else has_number[row]
+            read = slice(None) if has_number[row].all() else has_number[row]
             readings = np.concatenate((self._values[row], values[row, read]))
             times_us = np.concatenate((self._times_us[row], time_us[read]))
             self._values[row], self._times_us[row] = readings[-self._lag :], times_us[-self._lag :]
