@@ -1,0 +1,90 @@
+"""Gathers what the assessment of extremes needs from the pipeline's output, in one pass."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from drivers.times import SECOND_US
+from ifms_daemon.assess.extremes.fatigue import CycleCounter
+from ifms_daemon.assess.extremes.measured_spectrum import SpectrumAverager
+from ifms_daemon.assess.extremes.summary import RETURN_WINTERS, Extremes, Peak
+from ifms_daemon.pipeline.events import EventFinder, IceEvent, season_start_us
+from ifms_daemon.pipeline.pipeline import Output
+from ifms_daemon.pipeline.records import Records
+from ifms_daemon.settings.analysis import EventSettings
+from ifms_daemon.settings.model import Settings
+
+SEPARATION_S = 3600.0
+WINTER_DAYS = 120.0
+
+_DAY_S = 86400
+
+
+class Survey:
+    """A season with `winter_days` of usable windows or more counts as one winter, a shorter one in part."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        *,
+        threshold_mpa: float | None = None,
+        separation_s: float = SEPARATION_S,
+        winter_days: float = WINTER_DAYS,
+    ) -> None:
+        self._settings, self._winter_s = settings, winter_days * _DAY_S
+        self._rule = EventSettings(start_mpa=threshold_mpa or settings.events.start_mpa, quiet_s=separation_s)
+        self._finder = EventFinder(self._rule)
+        self._events: list[IceEvent] = []
+        self._thickness: dict[int, float] = {}
+        self._windows_by_season: Counter[int] = Counter()
+        self._spectrum = SpectrumAverager()
+        self._counters = {gauge.name: CycleCounter() for gauge in settings.geometry.gauges}
+
+    def add(self, output: Output) -> None:
+        self._add_windows(output.records)
+        scans = output.scans
+        force = np.where(scans.test, np.nan, scans.line_load * self._settings.plate.width_m)
+        self._spectrum.add(scans.time_us / SECOND_US, force, scans.local_peak >= self._rule.start_mpa * 1e6)
+        for counter, strain, usable in zip(self._counters.values(), scans.strain, scans.usable, strict=True):
+            counter.add(strain[usable & ~scans.test])
+
+    def result(self, return_winters: Sequence[float] = RETURN_WINTERS) -> Extremes:
+        observed = [count * self._settings.window.step_s for count in self._windows_by_season.values()]
+        return Extremes(
+            threshold=self._rule.start_mpa * 1e6,
+            separation=self._rule.quiet_s,
+            observed=sum(observed),
+            winters=sum(min(1, seconds / self._winter_s) for seconds in observed),
+            width=self._settings.plate.width_m,
+            peaks=[self._peak(event) for event in (*self._events, self._finder.current) if event],
+            spectrum=self._spectrum.spectrum(),
+            cycles={name: counter.cycles() for name, counter in self._counters.items()},
+            return_winters=return_winters,
+        )
+
+    def _add_windows(self, records: Records) -> None:
+        if not len(records):
+            return
+        ended = self._finder.push(records)
+        self._events += ended
+        for event in (*ended, self._finder.current):
+            if event and event.peak_us >= records.time_us[0]:
+                row = np.searchsorted(records.time_us, event.peak_us)
+                self._thickness[event.peak_us] = float(records.numbers["ice_thickness_m"][row])
+        quality = records.labels["quality"]
+        real = np.array([text in ("good", "suspect") for text in quality.texts])[quality.codes]
+        days, counts = np.unique(records.time_us[real] // (_DAY_S * SECOND_US), return_counts=True)
+        for day, count in zip(days.tolist(), counts.tolist(), strict=True):
+            season = season_start_us(day * _DAY_S * SECOND_US, self._settings.station.season_start)
+            self._windows_by_season[season] += count
+
+    def _peak(self, event: IceEvent) -> Peak:
+        thickness = self._thickness[event.peak_us]
+        return Peak(
+            event.peak_us,
+            event.local_peak_mpa * 1e6,
+            event.line_load_kn_m * 1e3,
+            thickness if thickness > 0 else None,
+            event.quality == "suspect",
+        )
