@@ -1,6 +1,5 @@
 """The settings file as plain tables. No heavy import, so that `ifms status` starts quickly."""
 
-import codecs
 import os
 import re
 import tomllib
@@ -8,6 +7,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
+from drivers.byte_order import marked_encoding
 from drivers.errors import InputError
 
 MAX_BYTES = 1_000_000
@@ -15,12 +15,6 @@ DEFAULT_DATA_DIR = "data"
 
 settings_folder: ContextVar[Path] = ContextVar("settings_folder", default=Path())
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _SLIPS = (
     (
         "[\u201c\u201d\u2018\u2019]",
@@ -71,11 +65,8 @@ def _read_text(path: Path) -> str:
 
 
 def _decode(raw: bytes, path: Path) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
-        return raw.decode(encoding)
+        return raw.decode(marked_encoding(raw) or "utf-8")
     except UnicodeDecodeError:
         pass
     # A legacy code page can't be told from its bytes, which matters only outside comments.

@@ -1,0 +1,69 @@
+"""Numbers as cells spell them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from drivers.tables.units import factor_to
+
+_NO_VALUE = re.compile(
+    r"|-+|[\u2013\u2014?]|n/?a|null|none|mm|[-+]?(nan|inf|infinity)|#[\w/]+[!?]?"
+    r"|overrange|underrange|notyetset|referror|discontinuity",
+    re.IGNORECASE,
+)
+_WITH_UNIT = re.compile(r"([-+]?[\d.,][\d.,' ]*?(?:[eE][-+]?\d+)?) ?([^\W\d_][^\d]*)?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?!\1)(?:([.,])\d*)?")
+# Either a thousand and more, or three decimals.
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_DECIMAL = re.compile(r"[-+(\u2212]?[\d.,' \u00a0]*([.,])\d+(?:[eE][-+]?\d+)?[-)]?")
+_LONGEST = 64
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
+    """A point or a comma, or None where cells such as 1,234 leave it open."""
+    sure, unsure = {".": 0, ",": 0}, {".": 0, ",": 0}
+    for cell in cells:
+        found = _DECIMAL.fullmatch(cell) if len(cell) < _LONGEST else None
+        if found and cell.count(found[1]) == 1:
+            (unsure if _EITHER.fullmatch(cell) else sure)[found[1]] += 1
+    if any(sure.values()):
+        return "," if sure[","] > sure["."] else "."
+    return "." if not unsure[","] else "," if delimiter == ";" else None
+
+
+def parse_number(text: str, mark: str | None = ".", unit: str = "") -> float:
+    """NaN for a cell that says it has no value. Raises ValueError for one that can't be read."""
+    if len(text) > _LONGEST:
+        raise ValueError("is not a number")
+    if "_" not in text and (mark != "," or "." not in text):
+        try:
+            return _finite(float(text))
+        except ValueError:
+            pass
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").strip()
+    if _NO_VALUE.fullmatch(text):
+        return math.nan
+    found = _WITH_UNIT.fullmatch(re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", text))
+    factor = factor_to(unit, found[2] or "") if found else None
+    if not found or factor is None:
+        raise ValueError("is not a number")
+    digits = _with_point(found[1].strip(), mark)
+    try:
+        return _finite(float(digits) * factor)
+    except ValueError:
+        raise ValueError("is not a number") from None
+
+
+def _with_point(digits: str, mark: str | None) -> str:
+    either = _EITHER.fullmatch(digits)
+    if either and mark is None:
+        raise ValueError("may have three decimals or be over a thousand")
+    grouped = _GROUPED.fullmatch(digits)
+    if grouped and not (either and either[1] == mark):
+        digits = digits.replace(grouped[1], "")
+    return digits.replace(",", ".")
+
+
+def _finite(number: float) -> float:
+    return number if math.isfinite(number) else math.nan

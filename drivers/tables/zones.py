@@ -1,0 +1,91 @@
+"""From a wall clock's readings to UTC, across daylight saving's changes."""
+
+from datetime import datetime, timedelta, tzinfo
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from drivers.arrays import Bools, Ints
+from drivers.errors import InputError
+from drivers.tables.hints import Hints
+from drivers.times import DAY_US, SECOND_US, to_datetime
+
+
+class Zone:
+    def __init__(self, name: str) -> None:
+        self.is_utc = name.upper() == "UTC"
+        try:
+            self._zone = ZoneInfo("UTC" if self.is_utc else name)
+        except (KeyError, ValueError, OSError):
+            fix = "Give a name such as UTC, America/Detroit, or Etc/GMT+5 for five hours behind UTC all year."
+            raise InputError(name, "is not a time zone", fix) from None
+
+    def instants(self, wall_us: Ints) -> tuple[Ints, Ints]:
+        """Each reading by the offset from before a change, and by the one after.
+
+        The second is later in the doubled hour, earlier in the skipped one, and else the same.
+        """
+        if self.is_utc or not len(wall_us):
+            return wall_us, wall_us
+        days = wall_us // DAY_US
+        first, second = wall_us.copy(), wall_us.copy()
+        for day in np.unique(days[np.flatnonzero(np.diff(days, prepend=-1))]).tolist():
+            rows = np.flatnonzero(days == day)
+            for fold, instants in enumerate((first, second)):
+                change_us, before_us, after_us = _offsets_on(self._zone, day, fold)
+                instants[rows] -= np.where(wall_us[rows] < change_us, before_us, after_us)
+        return first, second
+
+
+def choose_instants(first_us: Ints, second_us: Ints, hints: Hints, place: object) -> Ints:
+    """Tells the doubled hour's two passes apart by the order of the rows."""
+    doubled = np.flatnonzero(second_us > first_us)
+    if not len(doubled):
+        return first_us
+    if (np.diff(first_us) < 0).mean(dtype=float) > 0.5 if len(first_us) > 2 else False:
+        return choose_instants(first_us[::-1], second_us[::-1], hints, place)[::-1]
+    time_us = first_us.copy()
+    for rows in np.split(doubled, np.flatnonzero(np.diff(doubled) > 1) + 1):
+        second = _second_pass(first_us, rows, int(second_us[rows[0]] - first_us[rows[0]]))
+        if second is None and hints.doubled_hour is None:
+            wall = to_datetime(first_us[rows[0]]).astimezone(ZoneInfo(hints.timezone))
+            cause = (
+                f"{wall:%Y-%m-%d %H:%M} came twice in {hints.timezone} as daylight saving ended, "
+                "and the order of the rows doesn't tell which is meant"
+            )
+            raise InputError(place, cause, "Give --doubled-hour first or --doubled-hour second.")
+        later = np.full(len(rows), hints.doubled_hour == "second") if second is None else second
+        time_us[rows[later]] = second_us[rows[later]]
+    return time_us
+
+
+def _second_pass(first_us: Ints, rows: Ints, fold_us: int) -> Bools | None:
+    steps = np.diff(first_us[rows])
+    back = np.flatnonzero(steps < 0)
+    if not len(back) and len(rows) == 2:
+        back = np.flatnonzero(steps == 0)
+    if len(back):
+        return np.arange(len(rows)) > back[0] if len(back) == 1 else None
+    # One pass alone: it is the one that runs on from the row before, or into the row after.
+    usual_us = min(2 * float(np.median(steps)) + 60 * SECOND_US, fold_us / 2) if len(steps) else fold_us / 2
+    start, end = int(rows[0]), int(rows[-1])
+    from_before = start > 0 and 0 <= first_us[start] - first_us[start - 1] <= usual_us
+    into_after = end + 1 < len(first_us) and 0 <= first_us[end + 1] - first_us[end] - fold_us <= usual_us
+    return None if from_before == into_after else np.full(len(rows), into_after)
+
+
+@lru_cache(maxsize=4096)
+def _offsets_on(zone: tzinfo, day: int, fold: int) -> tuple[int, int, int]:
+    """The wall time at which the day's offset changes, and the offsets before and after."""
+
+    def offset_us(second: int) -> int:
+        moment = (datetime(1970, 1, 1) + timedelta(day, second)).replace(tzinfo=zone, fold=fold)
+        return (moment.utcoffset() or timedelta()) // timedelta(microseconds=1)
+
+    low, high = 0, 86399
+    before_us, after_us = offset_us(low), offset_us(high)
+    while before_us != after_us and high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if offset_us(middle) == before_us else (low, middle)
+    return day * DAY_US + high * SECOND_US, before_us, after_us
