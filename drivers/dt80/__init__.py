@@ -1,0 +1,1 @@
+"""The dataTaker DT80 family: its protocol, a driver, and an emulator."""
