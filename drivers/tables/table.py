@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, islice
@@ -60,6 +61,10 @@ class Table:
             present = ", ".join(heading.text for heading in self.headings[:20] if heading.text)
             raise InputError(self.path, f"has no column {names[0]}, only {present}", "Add or rename one.")
         return column
+
+    def add_column(self, name: str, text: str) -> None:
+        self.headings.append(Heading.of(name))
+        self.rows = [[*row, text] for row in self.rows]
 
     def texts(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
@@ -120,13 +125,18 @@ def read_table(path: Path, names: Sequence[str], hints: Hints = _NO_HINTS) -> Ta
     return table_of(bytes(raw), path, names, hints)
 
 
-def table_of(raw: bytes, path: Path, names: Sequence[str], hints: Hints) -> Table:
+def table_of(raw: bytes, path: Path, names: Sequence[str], hints: Hints, header_only: bool = False) -> Table:
     raw_lines = raw.splitlines()
     lines = [without_debris(decode(line)) for line in raw_lines]
     top, header = _find_header(path, lines, names)
     table = Table(path, hints, header.delimiter, list(header.headings), ends_in_line_end=raw[-1:] in b"\r\n")
-    for number, cells in _records(table, lines, top + 1):
-        _add_row(table, number, cells)
+    if header_only:
+        with suppress(InputError):
+            for record in islice(_records(table, lines, top + 1), 1):
+                _add_row(table, *record)  # which may be a row of units
+        return table
+    for record in _records(table, lines, top + 1):
+        _add_row(table, *record)
     if table.rows and _TOTAL.fullmatch(table.rows[-1][0]):
         table.notes.append(f"{table.place(-1)}: skipped the {table.rows[-1][0]} row")
         del table.rows[-1], table.lines[-1]

@@ -101,6 +101,11 @@ class TextFile:
         return b"".join(parts)
 
 
+def is_plain(start: bytes) -> bool:
+    """Whether a file that opens with these bytes can be read from any line on."""
+    return marked_encoding(start) in (None, "utf-8-sig") and not start.startswith(tuple(_PACKINGS))
+
+
 def decode(raw: bytes) -> str:
     """UTF-8, or else the Western Windows code page."""
     try:

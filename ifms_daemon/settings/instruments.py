@@ -1,19 +1,67 @@
 """[radiometer], [awac], [drilled] and [weather]: the other instruments."""
 
-from ifms_daemon.settings.section import Section
+from typing import Self
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, field_validator, model_validator
+
+from drivers.tables.hints import DateOrder, Hints
+from ifms_daemon.settings.section import Section, SettingsPath
 
 
-class RadiometerSettings(Section):
-    pass
+class ThicknessSettings(Section):
+    timezone: str = Field("UTC", description="Of stamps that name no zone.")
+    date_order: DateOrder | None = Field(None, description="Settles dates such as 01/02/2024.")
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError("is not a time zone. Give a name such as UTC or America/Detroit") from None
+        return name
+
+    @property
+    def hints(self) -> Hints:
+        return Hints(self.timezone, self.date_order)
 
 
-class AwacSettings(Section):
-    pass
+class RadiometerSettings(ThicknessSettings):
+    file: SettingsPath | None = Field(
+        None, description="A growing CSV file of `time` and `thickness_m`, `delay_ns` or a spectrum."
+    )
+    port: str | None = Field(
+        None, description="Or a serial device, or `socket://host:port`, that sends such rows."
+    )
+    baud: int = Field(9600, ge=50, le=4_000_000, description="Of the serial line.")
+    columns: tuple[str, ...] = Field(
+        ("time", "thickness_m"),
+        min_length=1,
+        description="Of the port's rows, until it sends a header. Without `time`, a row is stamped on arrival.",
+    )
+    incidence_deg: float = Field(0, ge=0, le=80, description="The antenna's angle from straight down.")
+    permittivity: float = Field(3.15, ge=1.5, le=10, description="Of the ice; the default is fresh ice's.")
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.file is None) == (self.port is None):
+            raise ValueError("needs either a file or a port. Give one of the two, or remove the section")
+        return self
 
 
-class DrilledSettings(Section):
-    pass
+class AwacSettings(ThicknessSettings):
+    file: SettingsPath = Field(description="A growing CSV file of `time` and `thickness_m`.")
+
+
+class DrilledSettings(ThicknessSettings):
+    file: SettingsPath = Field(description="A CSV file of `time` and `thickness_m`, which may be edited.")
 
 
 class WeatherSettings(Section):
-    pass
+    file: SettingsPath = Field(description="An NDBC standard meteorological file that something else renews.")
+    height_m: float = Field(5, ge=1, le=200, description="Of the station's anemometer above the water.")
+    averaging_s: float = Field(480, ge=1, le=3600, description="Of its speeds: 480 on buoys, 120 on land.")
+    exponent: float = Field(
+        1 / 13, ge=0, le=0.5, description="Of the power law that gives the speed at 10 m."
+    )
