@@ -18,6 +18,9 @@ class SinkSettings(Section):
     calm_below_mpa: float = Field(
         0.2, gt=0, description="With `calm_step_s`, every window whose local peak reaches this is still sent."
     )
+    status_step_s: float = Field(
+        10, ge=1, le=3600, description="The station's health is sent this often, and when an alarm changes."
+    )
     username: str | None = Field(None, min_length=1, description="The account on the server.")
     password: SecretStr | None = Field(None, description="Its password; best given as a systemd credential.")
     ca_file: SettingsPath | None = Field(
@@ -46,8 +49,8 @@ class MqttSettings(SinkSettings):
     keepalive_s: int = Field(
         15, ge=1, le=3600, description="An idle link is tried this often; the last will follows at 1.5 times."
     )
-    status_step_s: float = Field(
-        10, ge=1, le=3600, description="The status is sent this often, and whenever an alarm changes."
+    max_messages_per_s: int = Field(
+        2000, ge=20, description="A backlog goes out no faster: a broker drops what a subscriber can't take."
     )
 
     @model_validator(mode="after")

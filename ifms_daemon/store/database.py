@@ -27,6 +27,7 @@ class Change:
     key: Hashable = None  # a later change with this key takes its place
     size_bytes: int = 0
     derived: bool = False  # it can be computed again, or done without
+    patient: bool = False  # it had better share the next scan's commit than have one of its own
     scans: int = 0
     span_us: tuple[int, int] | None = None  # of its scans or its window
     settled: Callable[[], object] | None = None  # called once it is committed or given up

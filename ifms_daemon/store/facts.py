@@ -99,8 +99,8 @@ class Facts:
 class Notes:
     """JSON values by name. One that is still waiting for its commit is read back all the same."""
 
-    def __init__(self, database: Database, kind: str) -> None:
-        self._database, self._kind = database, kind
+    def __init__(self, database: Database, kind: str, *, patient: bool = False) -> None:
+        self._database, self._kind, self._patient = database, kind, patient
         self._waiting: dict[str, str] = {}
         self._lock = threading.Lock()
 
@@ -116,7 +116,7 @@ class Notes:
             with self._lock:
                 self._waiting[name] = text
         apply = partial(put_note, kind=self._kind, key=name, text=text)
-        self._database.write(Change(apply, (self._kind, name), settled=settled))
+        self._database.write(Change(apply, (self._kind, name), patient=self._patient, settled=settled))
 
     def get(self, name: str, default: Any = None) -> Any:
         if (text := self._waiting.get(name)) is not None:

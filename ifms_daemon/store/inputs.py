@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import cast
 
 from drivers.errors import InputError
@@ -28,12 +28,8 @@ class Calibrations(Facts):
         # Asked now for a caller whose write only queues, and again in the transaction against a race.
         with self._database.reading() as connection:
             refuse_a_taken_name(connection)
-        body = {
-            "gauges": {name: asdict(gauge) for name, gauge in calibration.gauges.items()},
-            "who": calibration.who,
-            "why": calibration.why,
-            "made_us": calibration.made_us,
-        }
+        body = asdict(replace(calibration, gauges=dict(calibration.gauges)))
+        del body["name"], body["valid_from_us"]
         self._put([(calibration.valid_from_us, calibration.name, body)], refuse_a_taken_name)
 
     def all(self) -> list[Calibration]:

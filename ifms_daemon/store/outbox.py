@@ -35,11 +35,19 @@ class Lane(IntEnum):
         return self.id_of(seq + 1), self.id_of((1 << SEQ_BITS) - 1)
 
 
+class Origin(IntEnum):
+    """The numbers are stored, so they never change."""
+
+    LIVE = 0
+    LATE = 1
+    CORRECTION = 2  # late, and in the place of one that a sink may have
+
+
 @dataclass(frozen=True, slots=True)
 class Entry:
     seq: int
     time_us: int
-    late: bool
+    origin: int
     body: bytes | None  # None: a window that is no longer stored
 
     def content(self, lane: Lane) -> Any:
@@ -53,7 +61,8 @@ class Outbox:
         self._database = database
         self._lock = threading.Lock()
         self._in_memory: dict[Lane, dict[int, Entry]] = {lane: {} for lane in Lane}
-        self._notes = facts.Notes(database, "cursor")
+        self._notes = facts.Notes(database, "cursor", patient=True)
+        self.retained: dict[str, Any] = {}
         self.listeners: list[Callable[[], None]] = []  # called after each post, in the poster's thread
         with database.reading() as connection:
             self._cursors: dict[str, int] = {
@@ -63,13 +72,13 @@ class Outbox:
             self.latest = self._last_live(connection)  # the last live window, and its number
         self._last_on_disk = dict(self._last)
 
-    def post_windows(self, windows: Sequence[Window], *, late: bool) -> None:
+    def post_windows(self, windows: Sequence[tuple[Window, Origin]]) -> None:
         """Stores each in the place of any with its time."""
-        packed = [(window, pack_window(window)) for window in windows]
+        packed = [(window, origin, pack_window(window)) for window, origin in windows]
         with self._lock:
             changes = []
-            for window, body in packed:
-                entry = self._enter(Lane.WINDOWS, window.time_us, late, body)
+            for window, origin, body in packed:
+                entry = self._enter(Lane.WINDOWS, window.time_us, origin, body)
                 counts = window.fields["quality"] != "test"
                 figures = [window.number(f) if counts else None for f in ("local_peak_mpa", "line_load_kn_m")]
                 changes.append(
@@ -81,7 +90,7 @@ class Outbox:
                         settled=partial(self._settle, Lane.WINDOWS, entry.seq),
                     )
                 )
-                if not late:
+                if origin is Origin.LIVE:
                     self.latest = (entry.seq, window)
             self._database.write(*changes)
         self._tell()
@@ -89,7 +98,7 @@ class Outbox:
     def post(self, lane: Lane, time_us: int, document: object, *, expendable: bool = False) -> None:
         body = pack(document)
         with self._lock:
-            entry = self._enter(lane, time_us, False, body)
+            entry = self._enter(lane, time_us, Origin.LIVE, body)
             row = (lane.id_of(entry.seq), entry.time_us, body)
             change = Change(
                 lambda connection: connection.execute(
@@ -97,9 +106,15 @@ class Outbox:
                 ),
                 size_bytes=len(body),
                 derived=expendable,
+                patient=expendable,
                 settled=partial(self._settle, lane, entry.seq),
             )
             self._database.write(change)
+        self._tell()
+
+    def retain(self, name: str, document: Any) -> None:
+        """A state, of which only the newest matters. It is kept in memory alone."""
+        self.retained[name] = document
         self._tell()
 
     def last_seq(self, lane: Lane) -> int:
@@ -108,28 +123,24 @@ class Outbox:
     def needs_disk(self, lane: Lane, after: int) -> bool:
         return after < self._last_on_disk[lane]
 
-    def read(
-        self, lane: Lane, after: int, limit: int, *, wait: bool = True
-    ) -> list[tuple[Entry, Any]] | None:
-        """The next entries, each with its content. None if that takes the disk and `wait` is false."""
+    def read(self, lane: Lane, after: int, limit: int) -> list[tuple[Entry, Any]]:
+        """The next entries, each with its content."""
         # Memory first: what leaves it before the disk is read is then on the disk.
         with self._lock:
             needs_disk = self.needs_disk(lane, after)
-            if needs_disk and not wait:
-                return None
             newer = list(takewhile(lambda entry: entry.seq > after, reversed(self._in_memory[lane].values())))
             last = self._last[lane]
         found = {entry.seq: entry for entry in newer[-limit:]}
         if needs_disk:
-            query = """SELECT id, outbox.time_us, late, coalesce(outbox.body, windows.body) FROM outbox
+            query = """SELECT id, outbox.time_us, origin, coalesce(outbox.body, windows.body) FROM outbox
                 LEFT JOIN windows USING (time_us) WHERE id BETWEEN ? AND ? ORDER BY id LIMIT ?"""
-            for id_, time_us, late, body in self._database.rows(query, *lane.ids_after(after), limit):
+            for id_, time_us, origin, body in self._database.rows(query, *lane.ids_after(after), limit):
                 seq = id_ - lane.id_of(0)
-                found.setdefault(seq, Entry(seq, time_us, bool(late), body))
+                found.setdefault(seq, Entry(seq, time_us, origin, body))
         # Numbers that were given up with a full disk must still be passed.
-        entries = [found[seq] for seq in sorted(found)[:limit]] or [Entry(last, 0, True, None)] * (
-            last > after
-        )
+        entries = [found[seq] for seq in sorted(found)[:limit]]
+        if not entries and last > after:
+            entries = [Entry(last, 0, Origin.LATE, None)]
         with self._database.explained():
             return [(entry, entry.content(lane)) for entry in entries]
 
@@ -142,11 +153,11 @@ class Outbox:
             self._cursors[_cursor_name(sink, lane)] = seq
             self._notes.set(_cursor_name(sink, lane), seq)
 
-    def _enter(self, lane: Lane, time_us: int, late: bool, body: bytes) -> Entry:
+    def _enter(self, lane: Lane, time_us: int, origin: Origin, body: bytes) -> Entry:
         if not self._database.queues_writes:
             raise RuntimeError("only the daemon's store takes windows and messages")
         self._last[lane] += 1
-        entry = self._in_memory[lane][self._last[lane]] = Entry(self._last[lane], int(time_us), late, body)
+        entry = self._in_memory[lane][self._last[lane]] = Entry(self._last[lane], int(time_us), origin, body)
         return entry
 
     def _settle(self, lane: Lane, seq: int) -> None:
@@ -167,8 +178,8 @@ class Outbox:
     @staticmethod
     def _last_live(connection: sqlite3.Connection) -> tuple[int, Window] | None:
         found = connection.execute(
-            """SELECT id, time_us, (SELECT body FROM windows WHERE windows.time_us = outbox.time_us) FROM outbox
-            WHERE id BETWEEN ? AND ? AND NOT late ORDER BY id DESC LIMIT 1""",
+            """SELECT id, time_us, (SELECT body FROM windows WHERE windows.time_us = outbox.time_us)
+            FROM outbox WHERE id BETWEEN ? AND ? AND origin = 0 ORDER BY id DESC LIMIT 1""",
             Lane.WINDOWS.ids_after(0),
         ).fetchone()
         return (found[0], unpack_window(*found[1:])) if found and found[2] else None
@@ -182,5 +193,5 @@ def _store_window(entry: Entry, figures: Sequence[float | None], connection: sql
     row = (entry.time_us, entry.seq, *figures, entry.body)
     connection.execute("INSERT OR REPLACE INTO windows VALUES (?, ?, ?, ?, ?)", row)
     connection.execute(
-        "INSERT OR REPLACE INTO outbox VALUES (?, ?, ?, NULL)", (entry.seq, entry.time_us, entry.late)
+        "INSERT OR REPLACE INTO outbox VALUES (?, ?, ?, NULL)", (entry.seq, entry.time_us, int(entry.origin))
     )

@@ -31,7 +31,7 @@ def set_aside_files(path: Path) -> list[Path]:
     return sorted(path.parent.glob(f"{path.stem}-damaged-*{path.suffix}"))
 
 
-def salvage(path: Path, before_swap: Callable[[], None]) -> None:
+def salvage(path: Path, before_swap: Callable[[], None], stop: Callable[[], bool]) -> None:
     new = sibling(path, ".salvaged")
     new.unlink(missing_ok=True)
     try:
@@ -40,6 +40,7 @@ def salvage(path: Path, before_swap: Callable[[], None]) -> None:
             target.execute("PRAGMA journal_mode = MEMORY")
             schema.upgrade(target, new)
             target.execute("BEGIN")
+            target.set_progress_handler(stop, 1000)  # a winter takes minutes, and SIGTERM can't wait
             with target:
                 _rescue(path, target)
                 _mend(target)

@@ -36,7 +36,7 @@ class Scans:
             self._database.write(Change(append, size_bytes=len(row.body), scans=row.scans, span_us=span_us))
 
     def add_late(self, block: ScanBlock) -> int | None:
-        """Also notes where windows must be computed again. Returns how many were new, unless it only queues."""
+        """Also notes where windows are out of date. Returns how many were new, unless it only queues."""
         new = self._merge(block, late=True)
         return None if self._database.queues_writes else new
 
@@ -58,9 +58,9 @@ class Scans:
     def span(self) -> tuple[int, int] | None:
         """The first scan's time and the last's."""
         first, last = self._database.rows(
-            f"""SELECT
-            (SELECT min(first_us) FROM scans WHERE id <= (SELECT min(id) | {(1 << PLACE_BITS) - 1} FROM scans)),
-            (SELECT max(last_us) FROM scans WHERE id >= (SELECT max(id) >> {PLACE_BITS} << {PLACE_BITS} FROM scans))"""
+            """SELECT (SELECT min(first_us) FROM scans WHERE id <= (SELECT min(id) | ?1 FROM scans)),
+            (SELECT max(last_us) FROM scans WHERE id >= (SELECT max(id) & ~?1 FROM scans))""",
+            (1 << PLACE_BITS) - 1,
         )[0]
         return None if first is None else (first, last)
 
@@ -141,7 +141,7 @@ class Scans:
         return sum(new)
 
     def _plan(self, slot: int, block: ScanBlock) -> Merge | None:
-        """An import does its slow work outside the transaction, where a running daemon needn't wait for it."""
+        """An import does its slow work outside the transaction, so a running daemon needn't wait."""
         if self._database.queues_writes:
             return None
         with self._database.reading() as connection:

@@ -17,7 +17,7 @@ STEPS: tuple[tuple[str, ...], ...] = (
             widest_us INTEGER, channels TEXT, body BLOB)""",
         """CREATE TABLE windows (time_us INTEGER PRIMARY KEY, seq INTEGER, local_peak_mpa REAL,
             line_load_kn_m REAL, body BLOB)""",
-        "CREATE TABLE outbox (id INTEGER PRIMARY KEY, time_us INTEGER, late INTEGER, body BLOB)",
+        "CREATE TABLE outbox (id INTEGER PRIMARY KEY, time_us INTEGER, origin INTEGER, body BLOB)",
         """CREATE TABLE facts (id INTEGER PRIMARY KEY AUTOINCREMENT, kind TEXT, time_us INTEGER, key TEXT,
             body TEXT, crc INTEGER, UNIQUE (kind, time_us, key))""",
     ),

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from ifms_daemon.pipeline.records import Window
 from ifms_daemon.store.database import Database, period
-from ifms_daemon.store.outbox import Outbox
+from ifms_daemon.store.outbox import Origin, Outbox
 from ifms_daemon.store.packing import pack_window, unpack_window
 
 _PAGE = 500
@@ -17,20 +17,23 @@ class Windows:
     def add(self, windows: Sequence[Window]) -> None:
         """Live ones. The sinks have them at once, and the last becomes `latest`."""
         if windows:
-            self._outbox().post_windows(windows, late=False)
+            self._outbox().post_windows([(window, Origin.LIVE) for window in windows])
 
     def add_late(self, windows: Sequence[Window]) -> int:
         """Recomputed ones, of which only the changed are stored and sent. Waits for the disk."""
         if not windows:
             return 0
         self._database.flush()
+        changed = []
         with self._database.reading() as connection:
-            query = "SELECT 1 FROM windows WHERE time_us = ? AND body = ?"
-            changed = [
-                w for w in windows if not connection.execute(query, (w.time_us, pack_window(w))).fetchone()
-            ]
+            for window in windows:
+                old = connection.execute(
+                    "SELECT body FROM windows WHERE time_us = ?", (window.time_us,)
+                ).fetchone()
+                if old is None or old[0] != pack_window(window):
+                    changed.append((window, Origin.LATE if old is None else Origin.CORRECTION))
         for start in range(0, len(changed), _PAGE):
-            self._outbox().post_windows(changed[start : start + _PAGE], late=True)
+            self._outbox().post_windows(changed[start : start + _PAGE])
         self._database.flush()
         return len(changed)
 
@@ -50,8 +53,8 @@ class Windows:
     ) -> list[tuple[int, float | None, float | None]]:
         """Each step's start, highest local peak and highest line load. Windows under test don't count."""
         return self._database.rows(
-            """SELECT time_us - (time_us % ?3 + ?3) % ?3, max(local_peak_mpa), max(line_load_kn_m) FROM windows
-            WHERE time_us >= ?1 AND time_us < ?2 GROUP BY 1 ORDER BY 1""",
+            """SELECT time_us - (time_us % ?3 + ?3) % ?3, max(local_peak_mpa), max(line_load_kn_m)
+            FROM windows WHERE time_us >= ?1 AND time_us < ?2 GROUP BY 1 ORDER BY 1""",
             *period(start_us, end_us),
             int(step_us),
         )

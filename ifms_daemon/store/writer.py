@@ -5,6 +5,7 @@ A change stays in the queue until its commit has succeeded. While the disk refus
 """
 
 import logging
+import math
 import sqlite3
 import threading
 import time
@@ -19,6 +20,7 @@ from ifms_daemon.store.schema import is_damage
 log = logging.getLogger(__name__)
 
 COMMIT_DELAY_S = 0.7
+PATIENT_DELAY_S = 1.5
 IDLE_S = 5.0
 RETRY_S = 2.0
 SALVAGE_AGAIN_S = 60.0
@@ -36,7 +38,8 @@ class QueuedDatabase(Database):
         super().__init__(path, writable=True)
         self._waiting: dict[Hashable, Change] = {}
         self._wake = threading.Condition()
-        self._due = 0.0  # when the next commit is, by the monotonic clock
+        self._due = math.inf  # when the next commit is, by the monotonic clock
+        self._retry_after = 0.0
         self._asked = self._answered = 0  # flushes
         self._closing = False
         self._damage: Exception | None = None
@@ -76,8 +79,9 @@ class QueuedDatabase(Database):
 
     def _submit(self, changes: Sequence[Change]) -> None:
         with self._wake:
-            if changes and not self._waiting:
-                self._due = time.monotonic() + COMMIT_DELAY_S
+            due = time.monotonic() + (PATIENT_DELAY_S if all(c.patient for c in changes) else COMMIT_DELAY_S)
+            if changes and due < self._due:
+                self._due = due
                 self._wake.notify_all()
             for change in changes:
                 key = object() if change.key is None else change.key
@@ -111,12 +115,13 @@ class QueuedDatabase(Database):
         with self._wake:
             while not (self._closing or self._asked > self._answered):
                 now = time.monotonic()
-                if self._waiting and now >= self._due:
+                due = max(self._due, self._retry_after)
+                if now >= due:
                     break
                 if now >= idle_until:
                     return {}, self._answered, False
-                self._wake.wait(min(idle_until, self._due if self._waiting else idle_until) - now)
-            self._due = time.monotonic() + COMMIT_DELAY_S
+                self._wake.wait(min(idle_until, due) - now)
+            self._due = math.inf
             return dict(self._waiting), self._asked, self._closing
 
     def _commit(self, batch: dict[Hashable, Change], *, again: bool = True) -> bool:
@@ -153,7 +158,7 @@ class QueuedDatabase(Database):
         if self._damage and not self._closing and time.monotonic() >= self._salvage_after:
             log.error("%s is damaged (%s): saving what can be read", self.path, self._damage)
             try:
-                salvage(self.path, before_swap=self._drop_connections)
+                salvage(self.path, before_swap=self._drop_connections, stop=lambda: self._closing)
             except (sqlite3.DatabaseError, OSError) as error:
                 log.error("the salvage failed, and will be tried again: %s", error)
                 self._salvage_after = time.monotonic() + 60 * SALVAGE_AGAIN_S
@@ -166,7 +171,8 @@ class QueuedDatabase(Database):
         return self._writer
 
     def _failed(self, error: Exception) -> None:
-        self._due = time.monotonic() + RETRY_S
+        with self._wake:
+            self._due = self._retry_after = time.monotonic() + RETRY_S
         if is_damage(error):
             self._damage = error
         elif self.write_error is None:

@@ -7,6 +7,7 @@ import os
 import random
 import signal
 import socket
+import ssl
 import subprocess
 import urllib.parse
 import urllib.request
@@ -163,11 +164,17 @@ def retained(broker, topic, **options):
 
 
 class InfluxDB(Server):
-    """With `login`, a name and password, it takes no one else."""
+    """With `login`, a name and password, it takes no one else. `tls` is a certificate and its key."""
 
-    def __init__(self, folder, database="ifms", login=None, http=""):
+    def __init__(self, folder, database="ifms", login=None, http="", tls=None):
         super().__init__(folder, "influxdb")
         self.url, self.database, self.login = f"http://127.0.0.1:{self.port}", database, login
+        self._opener = DIRECT
+        if tls:
+            http += '\nhttps-enabled = true\nhttps-certificate = "{}"\nhttps-private-key = "{}"'.format(*tls)
+            trust = urllib.request.HTTPSHandler(context=ssl.create_default_context(cafile=tls[0]))
+            self._opener = urllib.request.build_opener(urllib.request.ProxyHandler({}), trust)
+            self.url = self.url.replace("http", "https")
         config = self.folder / "influxdb.conf"
         config.write_text(f"""
             reporting-disabled = true
@@ -219,8 +226,18 @@ class InfluxDB(Server):
             request.add_header(
                 "Authorization", f"Basic {base64.b64encode(':'.join(self.login).encode()).decode()}"
             )
-        with DIRECT.open(request, timeout=120) as answer:
+        with self._opener.open(request, timeout=120) as answer:
             return answer.read()
 
     def _knock(self):
-        DIRECT.open(f"{self.url}/ping", timeout=5).close()
+        self._opener.open(f"{self.url}/ping", timeout=5).close()
+
+
+class VictoriaMetrics(Server):
+    """It answers the write API of InfluxDB 2 and 3, though with 204 to anything."""
+
+    def __init__(self, folder):
+        super().__init__(folder, "victoria-metrics")
+        self.url = f"http://127.0.0.1:{self.port}"
+        flags = [f"-httpListenAddr=127.0.0.1:{self.port}", f"-storageDataPath={self.folder}/data"]
+        self.command = [program("victoria-metrics"), *flags]

@@ -1,0 +1,38 @@
+"""InfluxDB's line protocol, in nanoseconds: 1.x takes microseconds without a word, and files them in 1970."""
+
+import math
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+
+_MOST_TEXT = 10_000
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
+
+
+def series(measurement: str, **tags: str | None) -> str:
+    """A line's start. An empty tag is left out."""
+    return measurement + "".join(f",{key}={_word(value)}" for key, value in sorted(tags.items()) if value)
+
+
+def line(start: str, fields: Mapping[str, object], time_us: int | None) -> list[str]:
+    """One line, or none if no field is known. Without a time, the server gives its own."""
+    known = ",".join([f"{_word(key)}={text}" for key, value in fields.items() if (text := _value(value))])
+    if not known:
+        return []
+    return [f"{start} {known}" if time_us is None else f"{start} {known} {time_us}000"]
+
+
+@lru_cache(maxsize=1000)
+def _word(text: str) -> str:
+    # No version of the protocol can escape a line break here, and they differ over a backslash.
+    return re.sub(r"([, =])", r"\\\1", _CONTROL.sub(" ", text).replace("\\", "/"))
+
+
+def _value(value: object) -> str | None:
+    if isinstance(value, float):
+        return float.__repr__(value) if math.isfinite(value) else None
+    if isinstance(value, str):
+        return '"' + _CONTROL.sub(" ", value[:_MOST_TEXT]).replace("\\", "\\\\").replace('"', '\\"') + '"'
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    return f"{value}i" if isinstance(value, int) else None
