@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ifms_daemon.inverse.bayes import bayes
+from ifms_daemon.inverse.bayes.estimator import bayes
 from ifms_daemon.inverse.operator import Band, Method, Operator
 from ifms_daemon.inverse.opit import opit1, opit2
 from ifms_daemon.inverse.reach import Reach

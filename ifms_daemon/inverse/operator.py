@@ -53,6 +53,8 @@ class Figures:
     centre: Floats  # NaN where there is no load to have one
     beyond_reach: Bools  # the scan is loaded, and much of the ice lies where these gauges can't tell
     intervals: Intervals | None = None
+    misfit: Floats | None = None  # chi-squared of the strain against pushing loads; 0 where none was fitted
+    off_band: Bools | None = None  # the strain ruled the band out, and the figures are without it
 
 
 @dataclass(frozen=True, slots=True)

@@ -54,8 +54,13 @@ def sbt_strain_per_pa(plate: Plate) -> Floats:
 
 def torsional_rigidity(plate: Plate) -> float:
     """Of one rib."""
-    thin, long = sorted((plate.rib_thickness, plate.rib_height))
-    return shear_modulus(plate) * long * thin**3 / 3 * (1 - 0.63 * thin / long)
+    return shear_modulus(plate) * torsion_constant(plate.rib_height, plate.rib_thickness)
+
+
+def torsion_constant(height: float, thickness: float) -> float:
+    """Of a flat bar."""
+    thin, long = sorted((thickness, height))
+    return long * thin**3 / 3 * (1 - 0.63 * thin / long)
 
 
 def shear_modulus(plate: Plate) -> float:

@@ -8,15 +8,12 @@ import numpy as np
 from drivers.times import SECOND_US
 from ifms_daemon.assess.extremes.fatigue import CycleCounter
 from ifms_daemon.assess.extremes.measured_spectrum import SpectrumAverager
-from ifms_daemon.assess.extremes.summary import RETURN_WINTERS, Extremes, Peak
+from ifms_daemon.assess.extremes.summary import RETURN_WINTERS, SEPARATION_S, WINTER_DAYS, Extremes, Peak
 from ifms_daemon.pipeline.events import EventFinder, IceEvent, season_start_us
 from ifms_daemon.pipeline.pipeline import Output
 from ifms_daemon.pipeline.records import Records
 from ifms_daemon.settings.analysis import EventSettings
 from ifms_daemon.settings.model import Settings
-
-SEPARATION_S = 3600.0
-WINTER_DAYS = 120.0
 
 _DAY_S = 86400
 

@@ -48,7 +48,7 @@ class CycleCounter:
 
 
 def _without_ripples(history: Floats) -> Floats:
-    """The turning points, less the closed cycles that are too small to count. The others stay as they were."""
+    """The turning points, less the closed cycles that are too small to count. The others are unchanged."""
     history = history[np.diff(history, prepend=np.nan) != 0]
     rising = np.diff(history) > 0
     turns = np.delete(history, 1 + np.flatnonzero(rising[1:] == rising[:-1]))

@@ -12,6 +12,8 @@ from ifms_daemon.assess.extremes.measured_spectrum import MeasuredSpectrum
 from ifms_daemon.assess.extremes.return_levels import FEWEST_PEAKS, ReturnLevel, Tail, fit_tail
 
 RETURN_WINTERS = (1.0, 10.0, 50.0, 100.0)
+SEPARATION_S = 3600.0
+WINTER_DAYS = 120.0
 
 _FURTHEST = 10  # times the record's length
 

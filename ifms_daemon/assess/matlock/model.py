@@ -9,6 +9,8 @@ omega_n t. At force 1 the tooth breaks, and the next one's tip is one pitch behi
 import math
 from dataclasses import dataclass
 
+from ifms_daemon.assess.crushing import api_pressure
+
 
 @dataclass(frozen=True, slots=True)
 class Matlock:
@@ -39,7 +41,6 @@ class Structure:
     damping: float
     breaking_force: float
     pitch: float
-    tooth_stiffness: float | None = None  # None: a tooth breaks when it has bent by one pitch
 
     @property
     def angular_frequency(self) -> float:
@@ -58,10 +59,19 @@ class Structure:
         return self.static_deflection * self.angular_frequency
 
     def model(self, ice_speed: float) -> Matlock:
-        tooth_stiffness = self.tooth_stiffness or self.breaking_force / self.pitch
+        """A tooth breaks when it has bent by one pitch."""
         return Matlock(
             speed=ice_speed / self.unit_speed,
             pitch=self.pitch / self.static_deflection,
-            stiffness=tooth_stiffness / self.stiffness,
+            stiffness=self.static_deflection / self.pitch,
             damping=self.damping,
         )
+
+
+# The thesis's wind tower, 5 m wide in ice 0.3 m thick, by the number of its mode.
+_TOWER_FORCE = api_pressure(5 * 0.3) * 5 * 0.3
+TOWER_MODES = {
+    1: Structure(20500, 0.37, 0.016, _TOWER_FORCE, 0.3),
+    4: Structure(7000, 1.77, 0.02, _TOWER_FORCE, 0.3),
+}
+TOWER_ICE_SPEED = 0.1

@@ -1,0 +1,160 @@
+"""Pressures from a table of microstrain, one row for each of its rows, as CSV.
+
+Columns are named for the gauges, and hold microstrain with the zero and R0 already off and the gain applied.
+An unknown one is empty or absent. The ice's band comes from the columns ice_top_m and ice_thickness_m, or
+where the table has no such column from [ice]. The other columns are copied, and `flags` says what is in doubt.
+
+examples:
+  ifms invert strains.csv > pressures.csv
+  ifms invert strains.csv --method opit2 --config plate.toml
+"""
+
+import argparse
+import csv
+import math
+import sys
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from drivers.arrays import Bools, Floats
+from drivers.errors import InputError
+from drivers.tables.numbers import parse_number
+from drivers.tables.table import Table, read_table
+from ifms_daemon.cli.options import add_config, settings_of
+from ifms_daemon.cli.sources import add_hints, hints_of, print_notes
+from ifms_daemon.inverse.cases import Results, invert_cases
+from ifms_daemon.inverse.methods import BEST_FIRST, operator_for
+from ifms_daemon.inverse.operator import Band, Method
+from ifms_daemon.pipeline.ice import FREEBOARD
+from ifms_daemon.pipeline.records import decimals_of
+from ifms_daemon.settings.model import Settings
+from ifms_daemon.store.models import ensure_influence
+
+_TRUSTED_RIBS = 4
+_UNEXPLAINED = 300  # chi-squared; pushing loads stay under 100
+_FURTHEST_M = 10
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("table", type=Path, metavar="TABLE.csv", help="or - for standard input")
+    parser.add_argument(
+        "--method", choices=BEST_FIRST, help="(default: the setting inverse.method, or bayes)"
+    )
+    add_config(parser)
+    add_hints(parser, logs=False)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    settings = settings_of(arguments)
+    plate = settings.geometry
+    method: Method = arguments.method or settings.inverse.method or "bayes"
+    names = [(gauge.name, *filter(None, [settings.gauges[gauge.name].column])) for gauge in plate.gauges]
+    table = read_table(arguments.table, [name for own in names for name in own], hints_of(arguments))
+    columns = [table.column(*own) for own in names]
+    unknown = np.full(len(table), np.nan)
+    strain = np.array([unknown if at is None else table.numbers(at, "microstrain") for at in columns]) * 1e-6
+    wild = np.abs(strain) > settings.quality.range_microstrain * 1e-6
+    strain[wild] = np.nan
+    bands = _bands(table, settings)
+    operator_of = partial(
+        operator_for,
+        method,
+        plate,
+        influence=ensure_influence(plate, settings.station.data_dir) if method == "bayes" else None,
+        noise=tuple(settings.gauges[gauge.name].noise_microstrain * 1e-6 for gauge in plate.gauges),
+        tsve_floor=settings.inverse.tsve_floor_microstrain_per_mpa * 1e-12,
+    )
+    found = invert_cases(operator_of, strain, bands)
+    added = {name: _cells(name, values) for name, values in _figures(found, method, plate.width).items()}
+    added["flags"] = list(_flags(settings, found, strain, wild, bands))
+
+    replaced = [table.column(name) for name in added]
+    kept = [column for column in range(len(table.headings)) if column not in columns + replaced]
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow([*(_as_text(table, table.headings[column].text) for column in kept), *added])
+    for row, *cells in zip(table.rows, *added.values(), strict=True):
+        writer.writerow([*(_as_text(table, row[column]) for column in kept), *cells])
+    absent = [own[0] for own, column in zip(names, columns, strict=True) if column is None]
+    print_notes([*table.notes, *_notes(table, found, absent)])
+    return 0
+
+
+def _bands(table: Table, settings: Settings) -> list[Band | None]:
+    def metres(name: str, otherwise: Floats | float | None, least: float) -> Floats:
+        if (column := table.column(name, name.removesuffix("_m"))) is None:
+            return np.full(len(table), np.nan if otherwise is None else otherwise)
+        values = table.numbers(column, "m")
+        for row in np.flatnonzero((values < least) | (values > _FURTHEST_M)).tolist():
+            fix = f"Give metres from {least:g} to {_FURTHEST_M}, or leave the cell empty."
+            raise InputError(table.place(row), f"{name} is {values[row]:g}", fix)
+        return values
+
+    ice = settings.ice
+    thickness = metres("ice_thickness_m", ice.thickness_m, 0)
+    floating = None if ice.waterline_x_m is None else ice.waterline_x_m - FREEBOARD * thickness
+    top = metres("ice_top_m", floating if ice.top_m is None else ice.top_m, -_FURTHEST_M)
+    return [
+        Band(x, h, ice.uncertainty_m) if h > 0 and not math.isnan(x) else None
+        for x, h in zip(top.tolist(), thickness.tolist(), strict=True)
+    ]
+
+
+def _figures(found: Results, method: Method, width: float) -> dict[str, Floats]:
+    intervals = {
+        "local_peak_low_mpa": found.local_peak_low * 1e-6,
+        "local_peak_high_mpa": found.local_peak_high * 1e-6,
+        "line_load_low_kn_m": found.line_load_low * 1e-3,
+        "line_load_high_kn_m": found.line_load_high * 1e-3,
+    }
+    return {
+        "peak_mpa": found.peak * 1e-6,
+        "local_peak_mpa": found.local_peak * 1e-6,
+        "line_load_kn_m": found.line_load * 1e-3,
+        "force_kn": found.line_load * width * 1e-3,
+        "centre_m": found.centre,
+        **{"opit2": {"terms": found.terms}, "bayes": intervals}.get(method, {}),
+    }
+
+
+def _cells(name: str, values: Floats) -> list[str]:
+    decimals = 0 if name == "terms" else decimals_of(name)
+    return ["" if math.isnan(each) else f"{each:z.{decimals}f}" for each in values.tolist()]
+
+
+def _flags(
+    settings: Settings, found: Results, strain: Floats, wild: Bools, bands: Sequence[Band | None]
+) -> Iterator[str]:
+    plate = settings.geometry
+    ribs = np.isfinite(strain[[gauge.kind == "horizontal" for gauge in plate.gauges]]).sum(axis=0)
+    solved, unbanded = ~np.isnan(found.line_load), np.array([band is None for band in bands], np.bool_)
+    raised = {
+        **{f"{gauge.name}:out_of_range": own for gauge, own in zip(plate.gauges, wild, strict=True)},
+        "gauges:none": ~solved & (ribs == 0),
+        "gauges:few": solved & (ribs < _TRUSTED_RIBS),
+        "ice:unknown": ~solved & (ribs > 0) & unbanded,
+        "ice:beyond_reach": (found.beyond_reach == 1) | (~solved & (ribs > 0) & ~unbanded),
+        "ice:outside_band": found.off_band == 1,
+        "load:negative": found.line_load < -settings.quality.negative_load_mpa * 1e6 * plate.height,
+        "load:unexplained": found.misfit > _UNEXPLAINED,
+    }
+    for row in np.transpose(list(raised.values())).tolist():
+        yield " ".join(flag for flag, up in zip(raised, row, strict=True) if up)
+
+
+def _as_text(table: Table, cell: str) -> str:
+    """A copied cell: numbers get a decimal point like the rest, and no spreadsheet takes text for a formula."""
+    try:
+        number = parse_number(cell, table.decimal_mark)
+    except ValueError:
+        return f"'{cell}" if len(cell) > 1 and cell[0] in "=+-@" else cell
+    return f"{number:.15g}" if "," in cell and not math.isnan(number) else cell
+
+
+def _notes(table: Table, found: Results, absent: list[str]) -> Iterator[str]:
+    if absent:
+        yield f"{table.path}: has no column for {', '.join(absent)}; the other gauges were used"
+    if unsolved := int(np.isnan(found.line_load).sum()):
+        yield f"{table.path}: {unsolved} of {len(table)} rows have no figures; `flags` says why"

@@ -1,0 +1,150 @@
+"""The posterior: each prototype's own estimate, weighed by its evidence.
+
+A load's strength is free, so only the strain's direction counts, and strain is taken at unit length. Within a
+prototype everything is Gaussian but for an unknown scale of the errors. That makes the evidence Student's,
+(dof + misfit)^-8, whose long tails forgive a load unlike any prototype; and each estimate a matrix product.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from drivers.arrays import Bools, Floats
+from ifms_daemon.inverse.bayes.prior import ANY_STRENGTH, LAYERS, WAVES, Prior
+from ifms_daemon.inverse.bayes.responses import LINE_LOAD, MOMENT, WINDOWS, Responses
+
+_GAIN_ERROR = 0.012  # of a gauge's own reading
+_MODEL_ERROR = 0.002  # of the whole strain's length
+_DOF, _POWER = 8, 8
+# The highest of several uncertain windows is expected above the highest estimate, by this many deviations.
+_HIGHEST_OF_MANY = 0.3
+_PROFILED = 16
+_NUMBERS_AT_ONCE = 16_384
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Posterior:
+    """For strain of unit length. All NaN, with no evidence, where no prototype pushes."""
+
+    evidence: Floats
+    misfit: Floats  # chi-squared: near the number of gauges where the load is like a prototype
+    peak: Floats
+    local_peak: Floats
+    line_load: Floats
+    moment: Floats
+    local_peak_variance: Floats
+    line_load_variance: Floats
+
+    def take(self, scans: Bools) -> "Posterior":
+        return Posterior(*(getattr(self, each.name)[scans] for each in fields(self)))
+
+
+class Mixture:
+    def __init__(self, prior: Prior, responses: Responses, noise: Floats, caution: float) -> None:
+        """`noise` is each gauge's, over the strain's length.
+
+        A load that the gauges hardly feel needs a high pressure; its weight falls as that to the power `caution`.
+        """
+        strain, count = responses.strain, len(responses.strain)
+        errors = noise**2 + _MODEL_ERROR**2 + (_GAIN_ERROR / ANY_STRENGTH * strain[:, :, 0]) ** 2
+        covariance = strain @ strain.swapaxes(1, 2) + errors[:, :, None] * np.eye(len(noise))
+        self._whiten = _inverse_of_lower(np.linalg.cholesky(covariance))
+        self._seen = self._whiten @ strain
+        explained = responses.figures @ self._seen.swapaxes(1, 2)
+        rows = explained @ self._whiten
+        self._line_load, self._moment = rows[:, LINE_LOAD].copy(), rows[:, MOMENT].copy()
+        self._windows = rows[:, WINDOWS].swapaxes(0, 1).copy()
+
+        variance = _squared_length(responses.figures) - _squared_length(explained)
+        highest = variance[:, WINDOWS][np.arange(count), responses.figures[:, WINDOWS, 0].argmax(axis=1)]
+        local_variance = np.maximum(highest + variance[:, WINDOWS].mean(axis=1), 0) / 2
+        self._lift = _HIGHEST_OF_MANY * np.sqrt(local_variance)[:, None]
+        self._peak_ratio = responses.peak / responses.local_peak
+
+        weight = prior.weight.ravel() * responses.local_peak**-caution
+        weight *= self._whiten.diagonal(axis1=1, axis2=2).prod(axis=1) / weight.sum()
+        # With the weight folded in, the evidence is one quadratic form to the power -8.
+        fold = weight ** (-1 / _POWER)
+        self._pairs = first, second = np.triu_indices(len(noise))
+        precision = (self._whiten.swapaxes(1, 2) @ self._whiten)[:, first, second]
+        self._form = fold[:, None] * np.where(first == second, precision + _DOF, 2 * precision)
+        variances = np.array([local_variance, np.maximum(variance[:, LINE_LOAD], 0)]) / (2 * _POWER - 2)
+        self._by_misfit = np.vstack((np.ones(count), variances)) / fold
+        self._prior, self._pressure = prior, responses.pressure
+
+    def posterior(self, strain: Floats) -> Posterior:
+        step = max(1, _NUMBERS_AT_ONCE // len(self._form))
+        parts = [self._sums(strain[:, start : start + step]) for start in range(0, strain.shape[1], step)]
+        sums = np.concatenate(parts, axis=1)
+        means = sums[1:] / np.where(sums[0] > 0, sums[0], np.nan)
+        misfit, local_within, line_within, local, local_square, line, line_square, peak, moment = means
+        variances = local_within + local_square - local**2, line_within + line_square - line**2
+        return Posterior(sums[0], misfit - _DOF, peak, local, line, moment, *np.maximum(variances, 0))
+
+    def profiles(self, strain: Floats, depths: Floats) -> tuple[Floats, Floats]:
+        """The pressure's mean and standard deviation as (depths, scans), from the likeliest prototypes."""
+        step = _NUMBERS_AT_ONCE // (_PROFILED * len(depths)) + 1
+        parts = [self._profiles(strain[:, at : at + step], depths) for at in range(0, strain.shape[1], step)]
+        mean, deviation = np.concatenate(parts, axis=2)
+        return mean, deviation
+
+    def _weights(self, strain: Floats) -> tuple[Floats, Floats, Floats]:
+        """For each prototype and scan: its evidence, its folded misfit and its line load."""
+        form = self._form @ (strain[self._pairs[0]] * strain[self._pairs[1]])
+        line_load = self._line_load @ strain
+        weight = 1 / form
+        weight *= line_load > 0
+        for _ in range(3):
+            weight *= weight
+        return weight, form, line_load
+
+    def _sums(self, strain: Floats) -> Floats:
+        weight, form, line_load = self._weights(strain)
+        local, mean = self._windows[0] @ strain, np.empty_like(weight)
+        for window in self._windows[1:]:
+            np.maximum(local, np.matmul(window, strain, out=mean), out=local)
+        local += self._lift
+        weighted_local, weighted_line, each = weight * local, weight * line_load, np.ones(len(weight))
+        return np.array(
+            [
+                each @ weight,
+                *self._by_misfit @ (weight * form),
+                each @ weighted_local,
+                each @ (weighted_local * local),
+                each @ weighted_line,
+                each @ (weighted_line * line_load),
+                self._peak_ratio @ weighted_local,
+                (self._moment.T @ weight * strain).sum(axis=0),
+            ]
+        )
+
+    def _profiles(self, strain: Floats, depths: Floats) -> Floats:
+        prior, weight = self._prior, self._weights(strain)[0].T
+        chosen = np.argpartition(-weight, _PROFILED, axis=1)[:, :_PROFILED]
+        weight = np.take_along_axis(weight, chosen, axis=1)[..., None]
+        extent, own = np.divmod(chosen, prior.weight.shape[1])
+        down, thickness = depths - prior.top[extent, None], prior.thickness[extent, None]
+        layer = np.clip(down / thickness * LAYERS, 0, LAYERS - 1).astype(np.int64)
+        on_ice = np.clip(0.5 + np.minimum(down, thickness - down) / (3.5 * prior.edge_moves[0, 0]), 0, 1)
+        shape = prior.shape[extent[..., None], own[..., None], layer] * self._pressure[chosen, None]
+        modes = WAVES.T[layer] * shape[..., None] * prior.roughness[extent, own][:, :, None]
+        explained = modes @ self._seen[chosen, :, : len(WAVES)].swapaxes(2, 3)
+        pressure = np.maximum(explained @ (self._whiten[chosen] @ strain.T[:, None, :, None]), 0)[..., 0]
+        square = pressure**2 + _squared_length(modes) - _squared_length(explained)
+        share = weight * on_ice / np.maximum(weight.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+        mean = (share * pressure).sum(axis=1).T
+        return np.array([mean, np.sqrt(np.maximum((share * square).sum(axis=1).T - mean**2, 0))])
+
+
+def _squared_length(vectors: Floats) -> Floats:
+    squares: Floats = np.einsum("...i,...i->...", vectors, vectors)
+    return squares
+
+
+def _inverse_of_lower(lower: Floats) -> Floats:
+    """Of many small triangular matrices at once, row by row: several times as fast as `np.linalg.inv`."""
+    inverse, identity = np.zeros_like(lower), np.eye(lower.shape[1])
+    for row in range(len(identity)):
+        known = (lower[:, row, None, :row] @ inverse[:, :row])[:, 0]
+        inverse[:, row] = (identity[row] - known) / lower[:, row, row, None]
+    return inverse

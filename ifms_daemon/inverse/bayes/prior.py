@@ -1,0 +1,101 @@
+"""What ice loads look like, before any gauge is read.
+
+The prior is a mixture of *prototypes*. Each is a shape of pressure on an extent of the plate, and stands for the
+loads near it: the shape at any strength, times a rough Gaussian field, with its edges moved a little. The
+constants were fitted to `trial_loads`.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from drivers.arrays import Floats
+from ifms_daemon.inverse.operator import Band
+
+LAYERS = 32
+THROUGH_ICE = (np.arange(LAYERS) + 0.5) / LAYERS
+# The rough field's terms, as (waves, layers). The first is level, and carries the load's strength.
+WAVES = np.cos(np.pi * np.outer(np.arange(12), THROUGH_ICE))
+ANY_STRENGTH = 5.0
+
+_THINNEST = 0.03
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Prior:
+    """Arrays run over extents, then over each extent's prototypes."""
+
+    top: Floats
+    thickness: Floats
+    edge_moves: Floats  # two independent moves of one standard deviation, as (top, thickness)
+    shape: Floats  # in each layer
+    roughness: Floats  # each wave's standard deviation
+    weight: Floats
+
+
+def prior_on(band: Band, height: float) -> Prior:
+    """The band's error is shared between several extents, and the moves of each one's edges."""
+    move = min(0.56 * band.uncertainty, 0.025)
+    errors = _normal_points(4 if band.uncertainty < 0.035 else 32) * np.sqrt(
+        1.1 * band.uncertainty**2 - move**2
+    )
+    top, thickness = _on_plate(band.top + errors[0], band.thickness + errors[1], height)
+    return Prior(top, thickness, move * np.eye(2), *_prototypes(len(top), 128 // len(top), rough=1.0))
+
+
+def prior_anywhere(height: float) -> Prior:
+    size, place = _even_points(256, (31, 37))
+    thickness = height * (0.06 + 0.94 * size**1.7)
+    # Ice may overhang an edge, so that loads end there as often as anywhere.
+    top, thickness = _on_plate((1.1 * height - thickness) * place - 0.05 * height, thickness, height)
+    moves = 0.012 * height * np.array([[1.0, -1], [0, 1]])
+    return Prior(top, thickness, moves, *_prototypes(len(top), 2, rough=1.4))
+
+
+def _on_plate(top: Floats, thickness: Floats, height: float) -> tuple[Floats, Floats]:
+    clipped = np.clip(top, 0, height - _THINNEST)
+    return clipped, np.maximum(np.minimum(top + thickness, height) - clipped, _THINNEST)
+
+
+@cache
+def _prototypes(extents: int, each: int, rough: float) -> tuple[Floats, Floats, Floats]:
+    """Full contact that is level, domed or sloping; or one or two high-pressure zones on a low background."""
+    kind, a, b, c, d, floor, scatter, balance = _even_points(extents * each, (2, 3, 5, 7, 11, 13, 17, 19))[
+        ..., None
+    ]
+    u, full, double = THROUGH_ICE, kind < 0.3, kind > 0.6
+
+    def zone(centre: Floats, size: Floats) -> Floats:
+        return np.exp(-0.5 * ((u - centre) / (0.07 * 6**size)) ** 2)
+
+    slope = np.sign(b - 0.5) * np.maximum(np.abs(2 * b - 1) - 0.3, 0) / 0.7 * np.where(a > 0.55, 0.3, 1)
+    contact = np.sin(np.pi * u) ** np.maximum(3 * (a - 0.55), 0) * (1 + slope * (2 * u - 1))
+    two = (0.3 + balance) * zone(0.1 + 0.4 * a, b - 0.12) + (1.3 - balance) * zone(0.5 + 0.4 * c, d - 0.12)
+    shape = np.where(full, contact, np.where(double, two, zone(0.1 + 0.8 * a, b)) + 0.3 * floor**1.5)
+
+    level = rough * np.where(full, 0.016, np.where(double, 0.42, 0.3)) * 2 ** (2 * scatter - 1)
+    roughness = level / np.hypot(1, np.arange(len(WAVES)) / 3)
+    roughness[:, 0] = ANY_STRENGTH
+    roughness[:, 1:2] = np.hypot(roughness[:, 1:2], rough * np.where(full, 0.09, 0.3))
+    weight = np.where(full, 1.7, 1.0)
+    return (
+        shape.reshape(extents, each, -1),
+        roughness.reshape(extents, each, -1),
+        weight.reshape(extents, each),
+    )
+
+
+def _even_points(count: int, primes: tuple[int, ...]) -> Floats:
+    """Kronecker's sequence fills the unit cube more evenly than chance, and needs no seed."""
+    points: Floats = (np.outer(np.sqrt(primes), np.arange(1, count + 1)) + 0.5) % 1
+    return points
+
+
+@cache
+def _normal_points(count: int) -> Floats:
+    """Squares of points that stand for a two-dimensional standard normal distribution."""
+    ring, corner = np.divmod(np.arange(count), 4)
+    radius = np.sqrt(-np.log(1 - (ring + 0.5) * 4 / count))
+    points = radius / np.sqrt(np.mean(radius**2) / 2) * np.exp(1j * (0.3 + 0.6 * ring + corner * np.pi / 2))
+    return np.array([points.real, points.imag])
