@@ -24,6 +24,7 @@ COMMANDS = {
     "inspect": "show what a logger file holds",
     "replay": "compute window records from logs or from the store",
     "export": "write the store's raw scans as CSV",
+    "backup": "copy the store to a file, while the daemon runs",
     "invert": "compute pressures from a table of microstrain",
     "report": "write a period's results as one HTML file",
     "plan": "find the gauges that give the least error",

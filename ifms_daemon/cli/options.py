@@ -23,14 +23,16 @@ class Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: {message}. See `{self.prog} --help`.\n")
 
 
-def add_config(parser: argparse.ArgumentParser) -> None:
+def add_config(
+    parser: argparse.ArgumentParser, meaning: str = "the station's settings (default: config.toml)"
+) -> None:
     # No default here: a subcommand's default would overwrite a --config given before it.
     parser.add_argument(
         "--config",
         type=Path,
         default=argparse.SUPPRESS,
         metavar="FILE",
-        help="the station's settings (default: config.toml)",
+        help=meaning,
     )
 
 

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from drivers.arrays import Bools
 from drivers.times import SECOND_US, to_datetime, to_us
 from ifms_daemon.pipeline.records import Records
 from ifms_daemon.settings.analysis import EventSettings
@@ -35,8 +36,7 @@ class EventFinder:
         if not len(records):
             return []
         pressure, quality = records.numbers["local_peak_mpa"], records.labels["quality"]
-        real = np.array([text in ("good", "suspect") for text in quality.texts])[quality.codes]
-        loaded = np.flatnonzero(real & (pressure >= self._start_mpa))
+        loaded = np.flatnonzero(counted(records) & (pressure >= self._start_mpa))
         ended = []
         for rows in np.split(loaded, np.flatnonzero(np.diff(records.time_us[loaded]) > self._quiet_us) + 1):
             if len(rows):
@@ -44,11 +44,23 @@ class EventFinder:
                 start_us, end_us, peak_us = records.time_us[[rows[0], rows[-1], peak]].tolist()
                 line_load = float(records.numbers["line_load_kn_m"][rows].max())
                 verdict = str(quality.texts[quality.codes[peak]])
-                ended += self._end_by(start_us)
-                self._extend(
-                    IceEvent(start_us, end_us, peak_us, float(pressure[peak]), line_load, verdict, True)
+                ended += self.join(
+                    IceEvent(start_us, end_us, peak_us, float(pressure[peak]), line_load, verdict)
                 )
         return ended + self._end_by(int(records.time_us[-1]))
+
+    def join(self, part: IceEvent) -> list[IceEvent]:
+        """Takes a loaded stretch that starts no earlier than the last. Returns the event that it ends."""
+        ended = self._end_by(part.start_us)
+        known = self.current or part
+        self.current = replace(
+            part if part.local_peak_mpa > known.local_peak_mpa else known,
+            start_us=min(known.start_us, part.start_us),
+            end_us=max(known.end_us, part.end_us),
+            line_load_kn_m=max(known.line_load_kn_m, part.line_load_kn_m),
+            ongoing=True,
+        )
+        return ended
 
     def finish(self) -> list[IceEvent]:
         """Ends the current event, if there is one."""
@@ -58,14 +70,11 @@ class EventFinder:
     def _end_by(self, time_us: int) -> list[IceEvent]:
         return self.finish() if self.current and time_us - self.current.end_us > self._quiet_us else []
 
-    def _extend(self, more: IceEvent) -> None:
-        known = self.current or more
-        self.current = replace(
-            more if more.local_peak_mpa > known.local_peak_mpa else known,
-            start_us=min(known.start_us, more.start_us),
-            end_us=max(known.end_us, more.end_us),
-            line_load_kn_m=max(known.line_load_kn_m, more.line_load_kn_m),
-        )
+
+def counted(records: Records) -> Bools:
+    """The windows that have figures and were not under test."""
+    quality = records.labels["quality"]
+    return np.array([text in ("good", "suspect") for text in quality.texts], np.bool_)[quality.codes]
 
 
 def season_start_us(time_us: int, month_day: str) -> int:

@@ -25,6 +25,7 @@ class Vitals:
     clock_drift_s: float | None = None
     disk_free_mb: float | None = None
     thickness_stale: bool | None = None
+    instrument_trouble: str = ""
     without_zero: tuple[str, ...] = ()
     write_trouble: str = ""
     damage: str = ""
@@ -37,7 +38,7 @@ def station_findings(settings: Settings, vitals: Vitals, active: Iterable[Alarm]
     yield _logger(settings, vitals)
     yield _clock(limits, vitals.clock_drift_s)
     yield _disk(limits, vitals.disk_free_mb)
-    yield _thickness(limits, vitals.thickness_stale)
+    yield _thickness(limits, vitals.thickness_stale, vitals.instrument_trouble)
     no_zero = vitals.without_zero and (
         f"There is no zero for {', '.join(vitals.without_zero)}. Scans are stored, but give no pressure "
         "without one: run `ifms calibrate zero` with no load on the plate."
@@ -90,9 +91,9 @@ def _disk(limits: AlarmSettings, free_mb: float | None) -> Finding:
     return Finding("low_disk", "", free_mb < limits.low_disk_mb, message, round(free_mb, 1))
 
 
-def _thickness(limits: AlarmSettings, stale: bool | None) -> Finding:
+def _thickness(limits: AlarmSettings, stale: bool | None, trouble: str) -> Finding:
     if stale:
-        message = "No instrument has a fresh ice thickness."
+        message = f"No instrument has a fresh ice thickness. {trouble}".strip()
         return Finding("stale_thickness", "", True, message, after_s=limits.hold_s)
     return Finding("stale_thickness", "", stale, "The ice thickness is fresh again.")
 

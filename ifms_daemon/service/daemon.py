@@ -1,0 +1,151 @@
+"""The daemon: its parts, how data passes between them, and its start and stop."""
+
+import asyncio
+import logging
+import signal
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from drivers.errors import InputError
+from drivers.scans import ScanBlock
+from ifms_daemon import __version__
+from ifms_daemon.pipeline.pipeline import Output
+from ifms_daemon.pipeline.records import Window
+from ifms_daemon.publish import Bulletin, publishers
+from ifms_daemon.service.acquisition import Acquisition
+from ifms_daemon.service.alarm_keeper import AlarmKeeper
+from ifms_daemon.service.checklist import Checklist
+from ifms_daemon.service.conditions import ConditionsWatch
+from ifms_daemon.service.control_server import serve_control
+from ifms_daemon.service.health import Health
+from ifms_daemon.service.ice_history import IceHistory
+from ifms_daemon.service.instruments import Instruments
+from ifms_daemon.service.live import LiveWindows
+from ifms_daemon.service.recompute import Recomputer
+from ifms_daemon.service.supervisor import Supervisor
+from ifms_daemon.service.systemd import Notifier
+from ifms_daemon.settings.model import Settings
+from ifms_daemon.store.models import ModelBuild
+from ifms_daemon.store.store import Store
+from ifms_daemon.web.server import serve
+
+HEALTH_EVERY_S = 1.0
+STOP_PATIENCE_S = 1.2
+
+log = logging.getLogger(__name__)
+
+
+class Daemon:
+    def __init__(self, settings: Settings, store: Store) -> None:
+        self._settings, self._store = settings, store
+        self.on_window: Callable[[Window], None] = lambda _: None
+        self.on_page: Callable[[str], None] = partial(log.info, "The page is at %s")
+        self._stop = asyncio.Event()
+        self._tasks, self._notifier = Supervisor(), Notifier()
+        self._acquisition = Acquisition(settings, store, self._take_scans)
+        self._model = ModelBuild(settings.geometry, settings.station.data_dir)
+        self._live = LiveWindows(settings, store, self._model.influence, self._take_output)
+        self._conditions = ConditionsWatch(settings, store, self._live, lambda: self._checklist.spans)
+        self._history = IceHistory(settings, store)
+        self._recomputer = Recomputer(settings, store, self._live, self._history, self._more_is_coming)
+        self._sinks, self._bulletin = publishers(settings, store), Bulletin(settings, store)
+        self._alarms = AlarmKeeper(settings, store, self._bulletin.alarm)
+        self._checklist = Checklist(settings, store, self._acquisition)
+        self._checklist.on_conditions = self._conditions.take_test_spans
+        self._instruments = Instruments(settings, store, self._acquisition.observe_wind)
+        parts = self._acquisition, self._live, self._recomputer, self._history, self._model, self._checklist
+        self._health = Health(settings, store, *parts, self._instruments, self._sinks)
+
+    def stop(self) -> None:
+        self._stop.set()
+
+    def status(self) -> dict[str, Any]:
+        return self._health.document(self._alarms.active)
+
+    async def run(self) -> None:
+        """Until `stop`, SIGINT or SIGTERM."""
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, self.stop)
+        self._acquisition.claim()
+        try:
+            await self._resume()
+            self._start_tasks()
+            self._notifier.send("READY=1")
+            station = self._settings.station
+            log.info(
+                "IFMS %s runs station %s, with its data in %s", __version__, station.id, station.data_dir
+            )
+            await self._stop.wait()
+            self._notifier.send("STOPPING=1")
+            log.info("Stopping")
+        finally:
+            await self._tasks.stop(STOP_PATIENCE_S)
+            self._live.close()
+            self._acquisition.close()
+
+    async def _resume(self) -> None:
+        # With a store that can't be read, logging matters more than what came before.
+        with suppress(InputError):
+            await self._live.start()
+            await self._conditions.refresh()
+        await self._health.look_at_disk()
+
+    def _start_tasks(self) -> None:
+        settings, store, start = self._settings, self._store, self._tasks.start
+        start("acquisition", self._acquisition.run)
+        start("health", self._watch_health)
+        start("plate model", self._build_model)
+        start("conditions", self._conditions.run)
+        start("recompute", self._recomputer.run)
+        start("instruments", self._instruments.run)
+        start("checklist", self._checklist.run)
+        for sink in self._sinks:
+            start(sink.name, sink.run)
+        handlers = {"status": self._answer_status, **self._checklist.handlers}
+        start("control", partial(serve_control, settings.station.data_dir, handlers))
+        start("page", partial(serve, settings, store, self.status, self.on_page))
+        if self._notifier.watchdog_s:
+            start("watchdog", partial(self._notifier.feed_watchdog, self._acquisition.is_alive))
+
+    def _take_scans(self, block: ScanBlock) -> None:
+        """Runs inside acquisition, which nothing here may stop."""
+        # The checklist comes first: ice on the plate ends a baseline test before this scan is marked.
+        self._tasks.attempt("checklist", partial(self._checklist.observe, block))
+        self._tasks.attempt("windows", partial(self._live.push, block))
+
+    def _take_output(self, output: Output) -> None:
+        windows = output.records.windows()
+        self._store.windows.add(windows)
+        scans = output.scans
+        for pressure, time_us, test in zip(
+            scans.local_peak.tolist(), scans.time_us.tolist(), scans.test, strict=True
+        ):
+            if not test:
+                self._acquisition.observe(pressure / 1e6, time_us)
+        if windows:
+            self._history.push(output.records)
+            # Every window is judged, so no short-circuit.
+            if sum(map(self._alarms.judge_window, windows)):
+                self._bulletin.status(self.status())
+            for window in windows:
+                self.on_window(window)
+
+    def _more_is_coming(self) -> bool:
+        return self._acquisition.state.catching_up or self._model.state == "building"
+
+    async def _build_model(self) -> None:
+        if self._model.influence is None:
+            log.info("Building the plate's model; the thesis's methods lead until it is ready")
+        await self._live.take_model(await self._model.run())
+
+    async def _watch_health(self) -> None:
+        while True:
+            self._alarms.judge_station(self._health.vitals(self._tasks.failures))
+            self._bulletin.status(self.status())
+            await asyncio.sleep(HEALTH_EVERY_S)
+            await self._health.look_at_disk()
+
+    async def _answer_status(self, _arguments: Mapping[str, Any]) -> dict[str, Any]:
+        return self.status()

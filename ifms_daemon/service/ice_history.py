@@ -1,0 +1,164 @@
+"""Ice events and each season's maximum, kept true as windows arrive and as they are computed again."""
+
+import asyncio
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from drivers.times import SECOND_US, format_time, parse_time
+from ifms_daemon.pipeline.events import EventFinder, IceEvent, counted, season_start_us
+from ifms_daemon.pipeline.records import Records
+from ifms_daemon.service.remembered import remembered
+from ifms_daemon.settings.model import Settings
+from ifms_daemon.store.store import Store
+
+_MAXIMA = "season_maxima"
+_RESTORE_EVERY_US = 10 * SECOND_US
+_MINUTE_US = 60 * SECOND_US
+
+Peak = dict[str, Any]
+
+
+@dataclass(slots=True)
+class Revision:
+    """What the windows of a period hold, now that they have been computed again."""
+
+    start_us: int
+    finder: EventFinder
+    events: list[IceEvent] = field(default_factory=list)
+    peaks: list[Peak] = field(default_factory=list)
+
+    def take(self, records: Records) -> None:
+        self.events += self.finder.push(records)
+        self.peaks += _highest(records)
+
+
+class IceHistory:
+    def __init__(self, settings: Settings, store: Store) -> None:
+        self._settings, self._store = settings, store
+        self._quiet_us = round(settings.events.quiet_s * SECOND_US)
+        self._maxima: dict[str, Peak] = remembered(lambda: store.state.get(_MAXIMA, {}), {})
+        self._finder = EventFinder(settings.events)
+        ongoing = [event for event in remembered(store.events.read, []) if event.ongoing]
+        self._finder.current = self._stored = ongoing[-1] if ongoing else None
+        # The store shows a write only after its commit.
+        self._just_ended: deque[IceEvent] = deque(maxlen=100)
+
+    def season_maximum(self, time_us: int) -> Peak | None:
+        return self._maxima.get(self._season(time_us))
+
+    def push(self, records: Records) -> None:
+        """Live windows."""
+        current = self._finder.current
+        # A logger whose time has gone back must not stretch an event backwards.
+        went_back = current and records.time_us[0] < current.start_us - self._quiet_us
+        for event in (self._finder.finish() if went_back else []) + self._finder.push(records):
+            self._store.events.put(event)
+            self._just_ended.append(event)
+        if (event := self._finder.current) and _is_news(event, self._stored):
+            self._store.events.put(event)
+            self._stored = event
+        self._offer(_highest(records))
+
+    def revision(self, start_us: int) -> Revision:
+        return Revision(start_us, EventFinder(self._settings.events))
+
+    async def revise(self, revision: Revision, end_us: int) -> None:
+        """The period's events take the place of those found before, and join those on either side."""
+        start_us = revision.start_us
+        if start_us >= end_us:
+            return
+        self._just_ended.clear()
+        stored = await asyncio.to_thread(lambda: (self._store.flush(), self._store.events.read())[1])
+        current = self._finder.current
+        known = {each.start_us: each for each in (*stored, *self._just_ended, *filter(None, [current]))}
+        near = range(start_us - self._quiet_us, end_us + self._quiet_us)
+        touched = [each for each in known.values() if each.start_us < near.stop and each.end_us >= near.start]
+        inside = revision.events + revision.finder.finish()
+        outside = [part for event in touched for part in self._outside(event, start_us, end_us, inside)]
+        joiner = EventFinder(self._settings.events)
+        parts = sorted(inside + outside, key=lambda part: part.start_us)
+        events = [event for part in parts for event in joiner.join(part)] + joiner.finish()
+        if current is None or current in touched:
+            newest_us = self._store.outbox.latest[1].time_us if self._store.outbox.latest else None
+            self._finder.current = self._stored = None
+            if events and newest_us and 0 <= newest_us - events[-1].end_us <= self._quiet_us:
+                events[-1] = self._finder.current = self._stored = replace(events[-1], ongoing=True)
+        starts = [start_us, end_us - 1, *(each.start_us for each in touched)]
+        self._store.events.replace(min(starts), max(starts) + 1, events)
+        others = [each for each in known.values() if each not in touched]
+        self._withdraw(start_us, end_us)
+        self._offer(revision.peaks + [_peak_of(each) for each in others + outside])
+
+    def _outside(
+        self, event: IceEvent, start_us: int, end_us: int, inside: Sequence[IceEvent]
+    ) -> Iterator[IceEvent]:
+        """The event's parts before and after the period."""
+        outdone = any(each.local_peak_mpa >= event.local_peak_mpa for each in inside)
+        for first_us, last_us in (
+            (event.start_us, min(event.end_us, start_us - 1)),
+            (max(event.start_us, end_us), event.end_us),
+        ):
+            part = replace(event, start_us=first_us, end_us=last_us)
+            if first_us <= event.peak_us <= last_us:
+                yield part
+            elif first_us <= last_us:
+                yield from self._with_own_peak(part, look=not outdone and start_us <= event.peak_us < end_us)
+
+    def _with_own_peak(self, part: IceEvent, *, look: bool) -> Iterator[IceEvent]:
+        """The stored windows are searched only where this part may now hold the event's peak."""
+        least = replace(part, peak_us=part.start_us, local_peak_mpa=self._settings.events.start_mpa)
+        yield replace(least, line_load_kn_m=0) if look else least
+        if look and (minutes := self._store.windows.maxima(part.start_us, part.end_us + 1, _MINUTE_US)):
+            minute_us = max(minutes, key=lambda minute: minute[1] or 0)[0]
+            period = max(minute_us, part.start_us), min(minute_us + _MINUTE_US, part.end_us + 1)
+            finder = EventFinder(self._settings.events)
+            found = finder.push(Records.of(list(self._store.windows.read(*period)))) + finder.finish()
+            yield from (
+                replace(each, line_load_kn_m=max(minute[2] or 0 for minute in minutes)) for each in found
+            )
+
+    def _season(self, time_us: int) -> str:
+        return format_time(season_start_us(time_us, self._settings.station.season_start))
+
+    def _withdraw(self, start_us: int, end_us: int) -> None:
+        kept = {
+            season: peak
+            for season, peak in self._maxima.items()
+            if not start_us <= parse_time(peak["time"]) < end_us
+        }
+        if kept != self._maxima:
+            self._maxima = kept
+            self._store.state.set(_MAXIMA, kept)
+
+    def _offer(self, peaks: Sequence[Peak]) -> None:
+        for peak in peaks:
+            season = self._season(parse_time(peak["time"]))
+            if season not in self._maxima or peak["local_peak_mpa"] > self._maxima[season]["local_peak_mpa"]:
+                self._maxima[season] = peak
+                self._store.state.set(_MAXIMA, self._maxima)
+
+
+def _is_news(event: IceEvent, stored: IceEvent | None) -> bool:
+    return (
+        stored is None
+        or replace(event, end_us=stored.end_us) != stored
+        or event.end_us - stored.end_us >= _RESTORE_EVERY_US
+    )
+
+
+def _peak_of(event: IceEvent) -> Peak:
+    figures = {name: getattr(event, name) for name in ("local_peak_mpa", "line_load_kn_m", "quality")}
+    return {"time": format_time(event.peak_us), **figures}
+
+
+def _highest(records: Records) -> list[Peak]:
+    if not len(rows := np.flatnonzero(counted(records))):
+        return []
+    row, quality = rows[records.numbers["local_peak_mpa"][rows].argmax()], records.labels["quality"]
+    figures = {name: float(records.numbers[name][row]) for name in ("local_peak_mpa", "line_load_kn_m")}
+    time = format_time(int(records.time_us[row]))
+    return [{"time": time, **figures, "quality": quality.texts[quality.codes[row]]}]

@@ -1,0 +1,219 @@
+"""Whatever way scans reach the store, its windows, events and maximum end up as a replay would give them."""
+
+import asyncio
+from contextlib import asynccontextmanager
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from drivers.scans import Mark, ScanBlock
+from drivers.thickness import ThicknessReading
+from drivers.times import SECOND_US, format_time
+from ifms_daemon.pipeline.calibration import ALWAYS_US, Calibration, GaugeCalibration
+from ifms_daemon.pipeline.events import EventFinder
+from ifms_daemon.pipeline.records import Records
+from ifms_daemon.service import live as live_module
+from ifms_daemon.service.conditions import ConditionsWatch
+from ifms_daemon.service.ice_history import IceHistory
+from ifms_daemon.service.live import LiveWindows
+from ifms_daemon.service.recompute import Recomputer
+from ifms_daemon.store.store import Store
+from tests.support.scans import START_US, band_load, reference_influence, scans_under, windows_of
+from tests.support.stations import station
+
+
+def gusts(count=400, seed=0, **options):
+    """Loads that come and go, so that there are several events."""
+    random = np.random.default_rng(seed)
+    mpa = random.uniform(0.6, 3, count) * (random.random(count) < 0.03)
+    return scans_under(band_load(mpa), seed=seed, **options)
+
+
+@asynccontextmanager
+async def running(folder, *, has_model=True):
+    config = station(folder, events={"quiet_s": 20})
+    with Store.for_daemon(config) as store:
+        history, given_out = IceHistory(config, store), []
+
+        def take(output):
+            if windows := output.records.windows():
+                store.windows.add(windows)
+                history.push(output.records)
+                given_out.extend(windows)
+
+        def arrive(block):
+            for scan in range(len(block)):
+                store.scans.add(one := block.take(slice(scan, scan + 1)))
+                live.push(one)
+
+        live = LiveWindows(config, store, reference_influence() if has_model else None, take)
+        await live.start()
+        catch_up = Recomputer(config, store, live, history, lambda: False).catch_up
+        try:
+            yield SimpleNamespace(**locals())
+        finally:
+            live.close()
+
+
+async def assert_as_replayed(parts):
+    parts.live.flush()
+    await parts.catch_up()
+    store = parts.store
+    store.flush()
+    scans = ScanBlock.join(list(store.scans.read()))
+    replayed = windows_of(scans, parts.config, store.conditions(), details=True)
+    assert list(store.windows.read()) == replayed
+    assert store.recompute.pending() == []
+    finder = EventFinder(parts.config.events)
+    events = finder.push(Records.of(replayed)) + finder.finish()
+    assert events
+    assert [(each.peak_us, each.local_peak_mpa) for each in store.events.read()] == [
+        (each.peak_us, each.local_peak_mpa) for each in events
+    ]
+    assert [each.start_us for each in store.events.read()] == [each.start_us for each in events]
+    highest = max(events, key=lambda event: event.local_peak_mpa)
+    maximum = parts.history.season_maximum(START_US)
+    assert (maximum["time"], maximum["local_peak_mpa"]) == (
+        format_time(highest.peak_us),
+        highest.local_peak_mpa,
+    )
+
+
+@settings(max_examples=5)
+@given(
+    seed=st.integers(0, 99), first=st.integers(1, 250), length=st.integers(1, 100), after=st.integers(1, 40)
+)
+def test_a_gap_that_is_caught_up_while_scans_flow(tmp_path_factory, seed, first, length, after):
+    async def story():
+        block, resumed = gusts(seed=seed), first + length
+        async with running(tmp_path_factory.mktemp("gap")) as parts:
+            parts.arrive(block.take(slice(first)))
+            parts.arrive(block.take(slice(resumed, resumed + after)))
+            latest = parts.store.outbox.latest
+            parts.store.scans.add_late(block.take(slice(first, resumed)))
+            await parts.catch_up()
+            assert parts.store.outbox.latest == latest
+            parts.arrive(block.take(slice(resumed + after, None)))
+            await assert_as_replayed(parts)
+
+    asyncio.run(story())
+
+
+def test_a_restart_carries_on_with_what_quality_control_knew(tmp_path):
+    async def story():
+        block = gusts()
+        block.values[block.channels.index("H7")] = 350.0655
+        async with running(tmp_path) as parts:
+            parts.arrive(block.take(slice(200)))
+        async with running(tmp_path) as parts:
+            parts.arrive(block.take(slice(230, None)))
+            assert parts.given_out[0].time_us == START_US + 230 * SECOND_US
+            assert "H7:stuck" in parts.given_out[0].fields["flags"]
+            await assert_as_replayed(parts)
+
+    asyncio.run(story())
+
+
+@pytest.mark.parametrize("restarted", [False, True])
+def test_windows_from_before_the_model_was_built_are_computed_again(tmp_path, restarted):
+    async def finish(parts):
+        await parts.live.take_model(reference_influence())
+        parts.arrive(gusts().take(slice(100, None)))
+        await assert_as_replayed(parts)
+
+    async def story():
+        async with running(tmp_path, has_model=False) as parts:
+            parts.arrive(gusts().take(slice(100)))
+            assert {window.fields["method"] for window in parts.given_out} == {"opit2"}
+            if not restarted:
+                return await finish(parts)
+        async with running(tmp_path) as parts:
+            return await finish(parts)
+
+    asyncio.run(story())
+
+
+def test_stragglers_and_repeats_are_counted_once_and_never_become_the_latest(tmp_path):
+    async def story():
+        block = gusts()
+        async with running(tmp_path) as parts:
+            parts.arrive(block.take(np.r_[0:100, 160:400]))
+            latest = parts.store.outbox.latest
+            parts.arrive(block.take(np.r_[90:160, 399]))
+            assert parts.store.outbox.latest == latest
+            await assert_as_replayed(parts)
+
+    asyncio.run(story())
+
+
+def test_when_the_clock_steps_back_live_windows_go_on_and_both_passes_count(tmp_path, monkeypatch):
+    monkeypatch.setattr(live_module, "GONE_BACK_S", 0)
+
+    async def story():
+        again = gusts(150, seed=1, start_us=START_US + 300 * SECOND_US)
+        marks = np.where(np.arange(150) < 100, Mark.CLOCK_STEPPED, 0).astype(np.uint8)
+        async with running(tmp_path) as parts:
+            parts.arrive(gusts())
+            parts.arrive(replace(again, marks=marks).take(slice(30)))
+            assert parts.store.outbox.latest[1].time_us == START_US + 329 * SECOND_US
+            await parts.catch_up()
+            parts.arrive(replace(again, marks=marks).take(slice(30, None)))
+            await assert_as_replayed(parts)
+
+    asyncio.run(story())
+
+
+def test_a_quiet_line_gives_out_the_last_windows(tmp_path, monkeypatch):
+    monkeypatch.setattr(live_module, "QUIET_S", 0)
+
+    async def story():
+        async with running(tmp_path) as parts:
+            parts.arrive(gusts(3))
+            assert len(parts.given_out) == 3
+            while parts.live.flowing:  # noqa: ASYNC110
+                await asyncio.sleep(0.05)
+            assert len(parts.given_out) == 12
+
+    asyncio.run(story())
+
+
+def test_a_thickness_that_comes_late_reaches_the_windows_of_its_time(tmp_path):
+    async def story():
+        async with running(tmp_path) as parts:
+            watch = ConditionsWatch(parts.config, parts.store, parts.live, list)
+            parts.arrive(gusts().take(slice(300)))
+            parts.store.thickness.add([ThicknessReading(START_US + 100 * SECOND_US, 0.52)])
+            parts.store.flush()
+            await watch.refresh()
+            watch.settle()
+            parts.arrive(gusts().take(slice(300, None)))
+            assert parts.given_out[-1].fields["ice_thickness_m"] == 0.52
+            await assert_as_replayed(parts)
+
+    asyncio.run(story())
+
+
+def test_a_calibration_that_lowers_the_peaks_lowers_the_events_and_the_maximum(tmp_path):
+    async def story():
+        async with running(tmp_path) as parts:
+            parts.arrive(gusts())
+            halved = {name: GaugeCalibration(None, gain=0.5) for name in parts.config.gauges}
+            parts.store.calibrations.add(Calibration("halved", ALWAYS_US, halved))
+            parts.store.recompute.add(START_US, START_US + 400 * SECOND_US)
+            await assert_as_replayed(parts)
+
+    asyncio.run(story())
+
+
+def test_hours_of_imported_scans_are_computed_in_pieces(tmp_path):
+    async def story():
+        async with running(tmp_path) as parts:
+            parts.store.scans.add_late(gusts(1600, rate_hz=0.2))
+            await assert_as_replayed(parts)
+            assert parts.store.outbox.latest is None
+
+    asyncio.run(story())

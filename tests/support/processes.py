@@ -1,0 +1,122 @@
+"""The daemon and the emulated logger as processes of their own."""
+
+import json
+import os
+import signal
+import subprocess
+
+from drivers.dt80.emulator.control import inject
+from ifms_daemon.store.control import NoDaemon, ask
+from tests.support.command import IFMS, wait_for
+from tests.support.stations import write_station
+
+
+def write_daemon_station(folder, **sections):
+    """For a daemon on the emulator at `folder/logger`, with its page on any free port."""
+    logger = {"port": str(folder / "logger"), "set_clock": "never"} | sections.pop("logger", {})
+    return write_station(
+        folder, **{"station": {"id": "test"}, "web": {"port": 0}, "logger": logger} | sections
+    )
+
+
+class Process:
+    def __init__(self, config, name, *words, environment=None):
+        self.folder, self.log = config.parent, config.parent / f"{name}.log"
+        self.command = [*IFMS, name, "--config", str(config), *map(str, words)]
+        self.environment = os.environ | (environment or {})
+        self.process = None
+
+    def __enter__(self):
+        try:
+            self.start()
+        except BaseException:
+            self.kill()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
+    def start(self, *, wait=True):
+        with self.log.open("ab") as log:
+            self.process = subprocess.Popen(self.command, stdout=log, stderr=log, env=self.environment)
+        if wait:
+            self.wait_for(self.is_up, "the start")
+
+    def wait_for(self, condition, what, timeout_s=90):
+        def holds():
+            assert self.process.poll() is None, self.log.read_text()
+            return condition()
+
+        try:
+            return wait_for(holds, what, timeout_s)
+        except AssertionError as failure:
+            raise AssertionError(f"{failure}\n{self.log.read_text()[-4000:]}") from None
+
+    def stop(self, how=signal.SIGTERM):
+        process, self.process = self.process, None
+        if process is None:
+            return None
+        process.send_signal(how)
+        try:
+            return process.wait(60)
+        finally:
+            process.kill()
+            process.wait()
+
+    def kill(self):
+        self.stop(signal.SIGKILL)
+
+
+class DaemonProcess(Process):
+    def __init__(self, config, *words, environment=None):
+        super().__init__(config, "run", *words, environment=environment)
+        self.data_dir = self.folder / "data"
+
+    def status(self):
+        return ask(self.data_dir, "status", timeout_s=60)
+
+    def until(self, condition, what, timeout_s=90):
+        """Returns the first status for which the condition holds."""
+        return self.wait_for(lambda: condition(status := self.status()) and status, what, timeout_s)
+
+    def until_settled(self, timeout_s=120):
+        """Until nothing is left to fetch, compute or send."""
+
+        def idle(status):
+            busy = (
+                status["logger"]["catching_up"]
+                or status["store"]["recomputing"]
+                or status["model"] != "ready"
+            )
+            sent = all(sink["caught_up"] and not sink["backlog"] for sink in status["sinks"].values())
+            return sent and not busy
+
+        # Long enough for the quiet line's last windows, and for what they leave to be computed again.
+        since = self.until(idle, "the daemon to settle", timeout_s)["uptime_s"]
+        while (status := self.status())["uptime_s"] < since + 5 or status["logger"]["silent_s"] < 5:
+            if not idle(status):
+                since = self.until(idle, "the daemon to settle", timeout_s)["uptime_s"]
+            self.until(lambda later: later["uptime_s"] > status["uptime_s"], "the next second")
+
+    def is_up(self):
+        try:
+            return self.status()
+        except NoDaemon:
+            return False
+
+
+class EmulatorProcess(Process):
+    def __init__(self, config, *words):
+        self.link, self.scans_file = config.parent / "logger", config.parent / "scans.jsonl"
+        super().__init__(config, "emulate", "--link", self.link, "--scans", self.scans_file, *words)
+
+    def inject(self, fault):
+        inject(self.link, fault)
+
+    def scans(self):
+        """Every scan that it took."""
+        return [json.loads(line) for line in self.scans_file.read_text().splitlines(True) if line[-1] == "\n"]
+
+    def is_up(self):
+        return self.link.exists() and str(self.link) in self.log.read_text()
