@@ -1,6 +1,6 @@
 """Tries the settings, the data folder, the logger, the broker and the database, and says what to fix.
 
-It changes nothing on the logger, and is safe beside a running daemon. Exit status 1 means that a check failed.
+It changes nothing on the logger, and is safe beside a running daemon. Exit status 1 is a failed check.
 
 examples:
   ifms check

@@ -13,7 +13,7 @@ from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.store import Store
 
 POLL_S = 1.0
-# A reading is always a little older than the windows that went out without it. Those are put right in batches.
+# Some windows always go out before the reading for their time comes in. They are put right in batches.
 SETTLE_EVERY_S = 60.0
 
 _CURSOR = "conditions_settled"

@@ -1,4 +1,4 @@
-"""Real processes under random faults. Afterwards no scan may be lost or doubled, and no window missing or wrong.
+"""Real processes under random faults, after which no scan or window may be lost, doubled or wrong.
 
 python -m tests.service.chaos --faults 100 --seed 1
 """
