@@ -79,6 +79,7 @@ class Broker(aiomqtt.Client):
         self._answer: asyncio.Future[Any] = self._loop.create_future()
         self._closed = asyncio.Event()
         self._refusals: dict[asyncio.Task[Any] | None, str] = {}
+        self._forbidden: Forbidden | None = None
         self._senders: dict[int, asyncio.Task[Any] | None] = {}
 
     async def open(self) -> None:
@@ -116,7 +117,8 @@ class Broker(aiomqtt.Client):
             raise unreachable(self.place, error) from None
         if reason := self._refusals.pop(asyncio.current_task(), None):
             fix = "Let this account write the station's topics, or correct station.id."
-            raise Forbidden(self.place, f"refused a message to {topic} ({reason})", fix)
+            self._forbidden = Forbidden(self.place, f"refused a message to {topic} ({reason})", fix)
+            raise self._forbidden
 
     async def watch(self) -> None:
         """Raises when the connection is lost, which a waiting `send` would notice only by its time-out."""
@@ -133,6 +135,8 @@ class Broker(aiomqtt.Client):
             self._disconnected.exception()  # or asyncio would log it as forgotten
 
     def _loss(self) -> Away:
+        if refusal := self._forbidden:  # some brokers hang up after one
+            return Away(refusal.place, refusal.cause, refusal.fix)
         fix = "If it keeps happening, check that no other station has this station.id."
         return Away(self.place, "the connection was lost", fix)
 
