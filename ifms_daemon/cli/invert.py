@@ -2,7 +2,7 @@
 
 Columns are named for the gauges, and hold microstrain with the zero and R0 already off and the gain applied.
 An unknown one is empty or absent. The ice's band comes from the columns ice_top_m and ice_thickness_m, or
-where the table has no such column from [ice]. The other columns are copied, and `flags` says what is in doubt.
+from [ice] if the table has no such column. The other columns are copied, and `flags` says what is in doubt.
 
 examples:
   ifms invert strains.csv > pressures.csv
@@ -145,7 +145,7 @@ def _flags(
 
 
 def _as_text(table: Table, cell: str) -> str:
-    """A copied cell: numbers get a decimal point like the rest, and no spreadsheet takes text for a formula."""
+    """A copied number gets a decimal point like the rest, and copied text can't be taken for a formula."""
     try:
         number = parse_number(cell, table.decimal_mark)
     except ValueError:

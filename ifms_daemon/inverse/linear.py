@@ -65,4 +65,4 @@ def highest(rows: Floats, strain: Floats) -> Floats:
 def centre_of(moment: Floats, line_load: Floats, height: float) -> Floats:
     """NaN unless a positive load has its resultant on the plate."""
     on_plate = (moment > 0) & (moment < line_load * height)
-    return np.divide(moment, line_load, out=np.full(len(moment), np.nan), where=on_plate)
+    return moment / np.where(on_plate, line_load, np.nan)

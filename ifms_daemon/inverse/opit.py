@@ -52,7 +52,7 @@ def opit1(plate: Plate, gauges: tuple[int, ...], reach: Reach) -> LinearOperator
     matrix = opt1_matrix(plate, x, modes)
     while np.linalg.cond(matrix) > _WORST_CONDITION:
         matrix = matrix[:, :-1]
-    return _operator(plate, gauges, _Series(0, plate.height, np.linalg.pinv(matrix)), None, reach)
+    return _operator(plate, gauges, _Series(0, plate.height, _inverse(matrix)), None, reach)
 
 
 def opit2(
@@ -68,12 +68,17 @@ def opit2(
     if np.linalg.norm(matrix[:, 0]) < _FAINTEST_BAND:
         return None
     terms = tsve_terms(matrix, tsve_floor)
-    return _operator(plate, gauges, _Series(top, thickness, np.linalg.pinv(matrix[:, :terms])), terms, reach)
+    return _operator(plate, gauges, _Series(top, thickness, _inverse(matrix[:, :terms])), terms, reach)
 
 
 def tsve_terms(matrix: Floats, floor: float) -> int:
     """Truncated singular value expansion: as many leading terms as singular values above the floor."""
     return max(1, int((np.linalg.svd(matrix, compute_uv=False) > floor).sum()))
+
+
+def _inverse(matrix: Floats) -> Floats:
+    """By least squares."""
+    return np.linalg.pinv(matrix).astype(np.float64)
 
 
 def _places(plate: Plate, gauges: tuple[int, ...]) -> tuple[Floats, int]:

@@ -12,7 +12,7 @@ from ifms_daemon.mechanics.influence import Influence
 _FAINTEST = 0.35
 _MUCH = 0.25
 _LOADED_SIGMAS = 8
-_MODEL_ERROR = 0.03
+_DOUBT_SIGMAS = 2
 _PLACES = 60
 
 
@@ -31,12 +31,13 @@ def band_is_beyond_reach(influence: Influence, gauges: tuple[int, ...], band: Ba
 
 def loaded(strain: Floats, noise: Floats) -> Bools:
     """Whether each scan holds more than noise."""
-    return np.logical_or.reduce(np.abs(strain) > _LOADED_SIGMAS * noise[:, None])
+    above: Bools = np.logical_or.reduce(np.abs(strain) > _LOADED_SIGMAS * noise[:, None])
+    return above
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Reach:
-    """Judges scans by the band where it is known, else by where one line load would best explain them."""
+    """Judges scans by the band where it is known, else by whether a load beyond reach explains them as well."""
 
     noise: Floats
     band_is_beyond: bool | None
@@ -58,5 +59,5 @@ class Reach:
             return loaded(strain, self.noise) & self.band_is_beyond
         sigmas = strain / self.noise[:, None]
         near, far = ((patterns @ sigmas).max(axis=0, initial=0) for patterns in (self.near, self.far))
-        clearly: Bools = far**2 - near**2 > 3**2 + (_MODEL_ERROR * far) ** 2
-        return clearly & loaded(strain, self.noise)
+        as_likely: Bools = near**2 - far**2 < _DOUBT_SIGMAS**2
+        return as_likely & loaded(strain, self.noise)

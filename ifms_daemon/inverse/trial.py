@@ -65,14 +65,14 @@ class Trial:
         bands: int = 60,
         loads_each: int = 18,
     ) -> "Trial":
-        """Loads share a measured band, and so its operator. Each one's true band is off by the uncertainty."""
+        """Loads share a measured band, and so its operator. Each true band is off by the uncertainty."""
         random = np.random.default_rng(seed)
         measured = np.repeat(ice.bands(bands, random), loads_each, axis=1)
         top, thickness = random.normal(measured, uncertainty)
         height = len(influence.x) * influence.cell
         top = np.clip(top, 0, height - 2 * influence.cell)
         loads = random_loads(influence, top, np.clip(thickness, influence.cell, height - top), random)
-        told = [Band(*each, uncertainty) for each in measured.T.tolist()]
+        told = [Band(x, height, uncertainty) for x, height in measured.T.tolist()]
         return cls(loads, as_read(influence, loads, noise, random), told)
 
     def score(self, operator_of: OperatorOf, gauges: Sequence[int], *, band_known: bool = True) -> Score:

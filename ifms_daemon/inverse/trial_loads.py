@@ -48,7 +48,7 @@ class Loads:
 
 
 def _zones(random: np.random.Generator, count: int) -> Floats:
-    """Crushing ice bears on a few narrow high-pressure zones, with crushed ice at low pressure around them."""
+    """Crushing ice bears on a few narrow high-pressure zones, with a low pressure around them."""
     centres, widths = (
         random.uniform(0.15, 0.85, (count, 1)),
         random.uniform(0.05, 0.25, (count, 1)) / count**0.5,

@@ -29,7 +29,8 @@ class Influence:
     def cover(self, top: float | Floats, bottom: float | Floats) -> Floats:
         """The share of each cell between two depths. Columns of depths give a row for each band."""
         half = self.cell / 2
-        return np.maximum(np.minimum(self.x + half, bottom) - np.maximum(self.x - half, top), 0) / self.cell
+        overlap: Floats = np.minimum(self.x + half, bottom) - np.maximum(self.x - half, top)
+        return overlap.clip(min=0) / self.cell
 
     def strain_under(self, pressure: Floats) -> Floats:
         """From pressure as (cells,) or (cells, scans)."""

@@ -1,4 +1,4 @@
-"""A rectangular panel with flat-bar stiffeners, pinned on all four edges. z runs from its mid-plane into them."""
+"""A rectangular panel with flat-bar stiffeners. z runs from the plating's mid-plane into them."""
 
 from dataclasses import dataclass
 from typing import Literal

@@ -116,7 +116,7 @@ def solve_panel(panel: Panel, pressure: float, method: Method = "dem2", terms: i
     mean_sine = m % 2 * 2 / (np.pi * m)
     work = np.zeros(series * terms**2)
     work[: terms**2] = pressure * panel.length * panel.width * np.kron(mean_sine, mean_sine)
-    solved = np.linalg.solve(stiffness.reshape(len(work), -1), work)
+    solved = np.linalg.solve(stiffness.reshape(len(work), -1), work).astype(np.float64)
     return PanelSolution(panel, method, solved.reshape(series, terms, terms))
 
 
@@ -127,7 +127,7 @@ def _sines(span: float, terms: int, at: Floats, derivative: int) -> Floats:
 
 
 def _products(span: float, terms: int, at: Floats, weights: Floats | float) -> Floats:
-    """[i, j] holds the weighted sums, over some places, of each sine's i-th derivative times each one's j-th."""
+    """[i, j] holds each sine's i-th derivative times each one's j-th, summed over weighted places."""
     values = np.array([_sines(span, terms, at, derivative) for derivative in range(3)])
     sums: Floats = np.einsum("imp,jnp->ijmn", values * weights, values)
     return sums

@@ -9,27 +9,29 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import CubicSpline
-from scipy.sparse.linalg import splu
-from skfem import Basis, BilinearForm, ElementHexS2
+from scipy.linalg import cho_factor, cho_solve
+from skfem import Basis, BilinearForm, ElementHexS2, MeshHex
 
-from drivers.arrays import Bools, Floats
+from drivers.arrays import Bools, Floats, Ints
 from ifms_daemon.mechanics.beam import nearest_rib, shear_modulus
 from ifms_daemon.mechanics.influence import Influence, cell_middles
 from ifms_daemon.mechanics.plate import Gauge, Plate
 from ifms_daemon.mechanics.solid_mesh import gauge_ends, half_plate
 
 _STRIPS = 30
+_BRICKS_AT_ONCE = 1000
 
 
 def solid_influence(plate: Plate) -> Influence:
-    basis = Basis(half_plate(plate), ElementHexS2(), intorder=4)
-    nodes = np.round(basis.doflocs, 9)
-    stiffness = _stiffness(plate, basis)
+    mesh = half_plate(plate)
+    nodes = np.round(Basis(mesh, ElementHexS2(), intorder=1).doflocs, 9)
+    slab = np.searchsorted(np.unique(nodes[0, : mesh.nvertices]), nodes[0], side="right") - 1
     forces = np.array([_stretching(plate, nodes, gauge).ravel() for gauge in plate.gauges]).T
 
     free = np.flatnonzero(~_held(plate, nodes))
     displacement = np.zeros_like(forces)
-    displacement[free] = _solve(stiffness[free][:, free], forces[free])
+    stiffness = _stiffness(plate, mesh)[free][:, free]
+    displacement[free] = _solve(stiffness, forces[free], np.tile(slab, 3)[free])
 
     x = cell_middles(plate.height)
     deflection = displacement.reshape(3, -1, len(plate.gauges))[2]
@@ -38,7 +40,12 @@ def solid_influence(plate: Plate) -> Influence:
     return Influence(x, surface.mean(axis=2) * plate.width, surface)
 
 
-def _stiffness(plate: Plate, basis: Basis) -> sparse.csr_array:
+def _stiffness(plate: Plate, mesh: MeshHex) -> sparse.csr_array:
+    parts = np.array_split(np.arange(mesh.nelements), mesh.nelements // _BRICKS_AT_ONCE + 1)
+    return sum(_stiffness_of(plate, Basis(mesh, ElementHexS2(), intorder=4, elements=part)) for part in parts)
+
+
+def _stiffness_of(plate: Plate, basis: Basis) -> sparse.csr_array:
     """Isotropic elasticity from products of scalar gradients: far quicker to assemble than a vector form."""
     mu = shear_modulus(plate)
     lam = 2 * mu * plate.poisson_ratio / (1 - 2 * plate.poisson_ratio)
@@ -79,12 +86,24 @@ def _stretching(plate: Plate, nodes: Floats, gauge: Gauge) -> Floats:
     return forces
 
 
-def _solve(stiffness: sparse.csr_array, forces: Floats) -> Floats:
-    # The matrix is symmetric and positive, so pivoting would only spoil the ordering.
-    factors = splu(
-        stiffness.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-    )
-    solution: Floats = factors.solve(forces)
+def _solve(stiffness: sparse.csr_array, forces: Floats, slab: Ints) -> Floats:
+    """Slab by slab down the plate and back, since each touches only its neighbours.
+
+    A general sparse solver needs several times the memory.
+    """
+    unknowns = [np.flatnonzero(slab == number) for number in range(slab.max() + 1)]
+    steps = []
+    lost_stiffness = lost_forces = np.zeros(())
+    for own, below in zip(unknowns, [*unknowns[1:], unknowns[0][:0]], strict=True):
+        rows = stiffness[own]
+        coupling = rows[:, below].toarray()
+        factors = cho_factor(rows[:, own].toarray() - lost_stiffness)
+        following, held = cho_solve(factors, coupling), cho_solve(factors, forces[own] - lost_forces)
+        lost_stiffness, lost_forces = coupling.T @ following, coupling.T @ held
+        steps.append((own, below, following, held))
+    solution = np.empty_like(forces)
+    for own, below, following, held in reversed(steps):
+        solution[own] = held - following @ solution[below]
     return solution
 
 

@@ -1,4 +1,4 @@
-"""The deck's acceleration under the ice force, for a structure with one mode, and the risk over many ice cases."""
+"""The deck's acceleration, for a structure with one mode, and the risk over many ice cases."""
 
 import math
 from dataclasses import dataclass
@@ -50,7 +50,7 @@ class Groups:
 
     @classmethod
     def bohai_thicknesses(cls, count: int) -> "Groups":
-        """Lognormal, in centimetres. One case in 10,000 is thicker than the last group, and counts with it."""
+        """Lognormal, in centimetres. The last group also takes the one case in 10,000 that lies beyond it."""
         logarithm = NormalDist(1.8671, 0.5503)
         edges = np.linspace(0, math.exp(logarithm.inv_cdf(1 - 1e-4)), count + 1)
         below = [0, *map(logarithm.cdf, np.log(edges[1:-1])), 1]

@@ -66,5 +66,7 @@ class SpectrumAverager:
         """At the fastest rate that has enough segments."""
         for rate, (count, total) in sorted(self._densities.items(), reverse=True):
             if count >= _FEWEST_SEGMENTS and total.any():
-                return MeasuredSpectrum(rate, count, np.fft.rfftfreq(SEGMENT, 1 / rate)[1:], total / count)
+                return MeasuredSpectrum(
+                    rate, count, np.linspace(0, rate / 2, len(total) + 1)[1:], total / count
+                )
         return None

@@ -34,10 +34,6 @@ class FourierCycle:
         """No tooth pulls, and none outlasts its breaking force."""
         return self.force_min > -_AGREEMENT and self.force_max < 1 + _AGREEMENT
 
-    @property
-    def confirmed(self) -> bool:
-        return self.growth is not None
-
 
 def fourier_cycles(model: Matlock, breakages: int) -> list[FourierCycle]:
     """The roots that a seeded search finds, admissible ones first. Repeats of shorter cycles are left out."""
@@ -101,7 +97,8 @@ class _Series:
 def _look_up(table: Floats, phases: Floats) -> Floats:
     index, part = np.divmod(phases % 1 * _POINTS, 1)
     below = index.astype(np.int64)
-    return table[below % _POINTS] * (1 - part) + table[(below + 1) % _POINTS] * part
+    value: Floats = table[below % _POINTS] * (1 - part) + table[(below + 1) % _POINTS] * part
+    return value
 
 
 def _sum_of(table: Floats, phases: Floats, times: Floats) -> Floats:

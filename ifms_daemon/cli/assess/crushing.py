@@ -56,10 +56,10 @@ def answer(arguments: argparse.Namespace) -> Answer:
 def _draw(thickness: float, width: float, strength: float, figure: "Figure") -> None:
     axes, range_ = figure.subplots(), np.linspace(0.02, 2, 100) * thickness
     codes = {
-        "ISO 19906:2010": lambda h: iso_pressure(h, width, strength),
-        "API RP 2N": lambda h: api_pressure(h * width),
+        "ISO 19906:2010": [iso_pressure(h, width, strength) for h in range_],
+        "API RP 2N": [api_pressure(h * width) for h in range_],
     }
     for name, pressure in codes.items():
-        axes.plot(range_, [pressure(h) * h * width * 1e-6 for h in range_], "o-", markevery=[49], label=name)
+        axes.plot(range_, range_ * width * pressure * 1e-6, "o-", markevery=[49], label=name)
     axes.set(title=f"Crushing on a width of {width:g} m", xlabel="ice thickness, m", ylabel="force, MN")
     axes.legend()

@@ -64,13 +64,14 @@ def answer(arguments: argparse.Namespace) -> Answer:
         partial(_draw, found),
         [
             f"Events are independent after {found.separation:g} s below {found.threshold * 1e-6:g} MPa.",
-            f"{arguments.winter_days:g} days of record in a season are one winter, and all winters are alike.",
+            f"{arguments.winter_days:g} days of record in a season are one winter. Winters are alike.",
             "Return levels are of the local peak, with 90 % intervals for the fit alone. Peaks that fell "
             "between scans are missing from them.",
             "The codes' pressures are for the ice's band across the plate's width. The force is taken as "
             "uniform across that width.",
-            f"Cycles under {SMALLEST_RANGE * 1e6:g} microstrain aren't counted. The equivalent stress range does "
-            f"the same damage in {REFERENCE_CYCLES:.0e} cycles at slope {SLOPE}: at the gauge, not at a weld.",
+            f"Cycles under {SMALLEST_RANGE * 1e6:g} microstrain aren't counted. The equivalent stress range "
+            f"does the same damage in {REFERENCE_CYCLES:,.0f} cycles at slope {SLOPE}. It is the gauge's, "
+            "not a weld's.",
         ],
         {
             "return_levels": [

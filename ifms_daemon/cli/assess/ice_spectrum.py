@@ -98,7 +98,7 @@ def answer(arguments: argparse.Namespace) -> Answer:
         partial(_draw, force, period, train, mode, None),
         [
             "The ice breaks in bending and clears the cone. The formulas were fitted in the Bohai Sea.",
-            f"Pulses scatter by {FORCE_SCATTER} of their mean height and {PERIOD_SCATTER} of their mean period.",
+            f"Pulses scatter by {FORCE_SCATTER} of their height and {PERIOD_SCATTER} of their period.",
         ],
         warnings=_warnings(cone, arguments.thickness),
     )
@@ -142,7 +142,7 @@ def _add_risk(result: Answer, arguments: argparse.Namespace, cone: Cone, mode: M
     result.assumptions += [
         "An exceedance is the chance that one swing passes the limit, with Rayleigh's amplitudes. The worst "
         "case is the one that adds most to it.",
-        "Thicknesses are the readings given, each counting the same, less open water; speeds are the Bohai Sea's."
+        "Each reading of ice counts the same, and open water not at all. Speeds are the Bohai Sea's."
         if own
         else "Thicknesses and speeds are the Bohai Sea's, and independent.",
     ]

@@ -42,7 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=listed(within(-100, 100), 2),
         default=(0.0, 0.0),
         metavar="X,V",
-        help="dimensionless position and velocity at a breakage (default: 0,0); write --start=-1,0 for a minus",
+        help="dimensionless state at a breakage (default: 0,0); with a leading minus, write --start=-1,0",
     )
     parser.add_argument("--fourier", action="store_true", help="also solve for P-1 to P-5 by Fourier series")
     parser.add_argument(
@@ -65,7 +65,11 @@ def answer(arguments: argparse.Namespace) -> Answer:
     else:
         model = replace(THESIS, **_given(arguments, "speed", "pitch", "damping"))
     model = replace(model, **_given(arguments, "stiffness"))
-    speeds = np.linspace(*arguments.sweep, arguments.steps).tolist() if arguments.sweep else []
+    speeds = (
+        np.linspace(arguments.sweep[0], arguments.sweep[1], arguments.steps).tolist()
+        if arguments.sweep
+        else []
+    )
     unit_speed = structure.unit_speed if structure else 1
     _check(replace(model, speed=min([model.speed, *(speed / unit_speed for speed in speeds)])))
     cycle = settle(model, arguments.start)

@@ -86,7 +86,7 @@ def answer(arguments: argparse.Namespace) -> Answer:
             "tension is positive.",
             "The edges are pinned along the plating's mid-plane."
             if arguments.method == "dem2"
-            else "The edges are simply supported at the effective centroids, and all the plating is effective.",
+            else "The edges are simply supported at the effective centroids. All the plating is effective.",
             "Deflections are small and elastic. Stiffeners are flat bars that don't shear, warp or buckle.",
         ],
         {

@@ -80,7 +80,7 @@ def answer(arguments: argparse.Namespace) -> Answer:
         [
             "The water is deep and open, and the sea has one peak.",
             "Pierson-Moskowitz has one parameter: it is the fully developed sea of this height.",
-            "Without periods of their own, Bretschneider and ISSC are the two-parameter curve by another name.",
+            "Without periods of their own, Bretschneider and ISSC equal the two-parameter curve.",
         ],
         {
             "spectra": [

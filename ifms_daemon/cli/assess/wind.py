@@ -1,7 +1,7 @@
 """Wind on a list of members: drag, lift, the resultant's height, and the spectrum of the gust force.
 
-A members file has the columns name, height_m (of the centroid, above the water), area_m2, drag_coefficient and
-perhaps lift_coefficient. Without members it takes the lecture's derrick.
+A members file has the columns name, height_m (of the centroid, above the water), area_m2, drag_coefficient
+and perhaps lift_coefficient. Without members it takes the lecture's derrick.
 
 examples:
   ifms assess wind --speed 60
@@ -75,10 +75,10 @@ def answer(arguments: argparse.Namespace) -> Answer:
         partial(_draw, wind, members),
         [
             *([] if own else ["No members were given, so these are the lecture's derrick."]),
-            f"Speed grows with height to the power {wind.exponent:.3g}, and gusts are {arguments.gust_factor:g} "
-            "times as fast at every height.",
+            f"Speed grows with height to the power {wind.exponent:.3g}, and gusts are "
+            f"{arguments.gust_factor:g} times as fast at every height.",
             "Each member feels the speed at its centroid, and none shields another.",
-            "The fluctuation is from Davenport's spectrum and admittance, for one rigid body of the whole area.",
+            "The fluctuation is from Davenport's spectrum and admittance, for one body of the whole area.",
         ],
         {
             "members": [

@@ -1,1 +1,1 @@
-"""The Bayesian inverse: many kinds of load, each weighed by how well the solid model makes it fit the strain."""
+"""The Bayesian inverse: many kinds of load, each weighed by how well it fits the strain."""

@@ -1,4 +1,4 @@
-"""The operator: the smooth estimate ranks scans, and the mixture gives the figures of any that is under load."""
+"""The operator: the smooth estimate ranks scans, and the mixture gives a loaded scan's figures."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -53,7 +53,8 @@ class Bayes:
         peak, local_peak, line_load, centre, *ends = columns
         beyond = self._reach.beyond(strain)
         if (unbanded := ~np.isnan(centre) & (off_band if self._band else True)).any():
-            beyond[unbanded] = ~self._in_reach[(centre[unbanded] / self._influence.cell).astype(np.int64)]
+            beyond[off_band] = False
+            beyond[unbanded] |= ~self._in_reach[(centre[unbanded] / self._influence.cell).astype(np.int64)]
         return Figures(peak, local_peak, line_load, centre, beyond, Intervals(*ends), misfit, off_band)
 
     def profiles(self, strain: Floats, depths: Floats) -> Profiles:
@@ -77,17 +78,17 @@ class Bayes:
     def _in_reach(self) -> Bools:
         return within_reach(self._influence, self.gauges)
 
-    def _not_pushed(self, strain: Floats, left: Bools) -> Iterator[tuple[Bools, Smooth]]:
+    def _not_pushed(self, strain: Floats, left: Bools) -> Iterator[tuple[Ints, Smooth]]:
         """Scans that hold only noise or a zero's error, and those that no pushing load explains."""
         if left.any():
             under_load = loaded(strain, 3 * self._reach.noise)
-            if (quiet := left & ~under_load).any():
+            if len(quiet := np.flatnonzero(left & ~under_load)):
                 yield quiet, self._faint
-            if (pulled := left & under_load).any():
+            if len(pulled := np.flatnonzero(left & under_load)):
                 yield pulled, self._usual
 
     def _fits(self, strain: Floats) -> Iterator[tuple[Ints, Floats, Mixture, Posterior, bool]]:
-        """Groups of scans, with their strain's length, their mixture, its answer, and whether it left the band."""
+        """Groups of scans, with their strain's length, their mixture, its answer, and if it left the band."""
         pushed = np.flatnonzero(
             loaded(strain, self._reach.noise) & (self._usual.operator.rows.line_load @ strain > 0)
         )

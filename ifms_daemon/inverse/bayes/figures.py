@@ -1,4 +1,4 @@
-"""From a posterior to the figures. Rows are the peak, local peak, line load, centre and the intervals' ends."""
+"""From a posterior to rows of figures: peak, local peak, line load, centre, and the intervals' ends."""
 
 import numpy as np
 

@@ -43,12 +43,12 @@ class Mixture:
     def __init__(self, prior: Prior, responses: Responses, noise: Floats, caution: float) -> None:
         """`noise` is each gauge's, over the strain's length.
 
-        A load that the gauges hardly feel needs a high pressure; its weight falls as that to the power `caution`.
+        A load that the gauges hardly feel needs a high pressure. Its weight goes as pressure^-caution.
         """
         strain, count = responses.strain, len(responses.strain)
         errors = noise**2 + _MODEL_ERROR**2 + (_GAIN_ERROR / ANY_STRENGTH * strain[:, :, 0]) ** 2
         covariance = strain @ strain.swapaxes(1, 2) + errors[:, :, None] * np.eye(len(noise))
-        self._whiten = _inverse_of_lower(np.linalg.cholesky(covariance))
+        self._whiten = _inverse_of_lower(np.linalg.cholesky(covariance).astype(np.float64))
         self._seen = self._whiten @ strain
         explained = responses.figures @ self._seen.swapaxes(1, 2)
         rows = explained @ self._whiten
@@ -124,10 +124,15 @@ class Mixture:
         weight = np.take_along_axis(weight, chosen, axis=1)[..., None]
         extent, own = np.divmod(chosen, prior.weight.shape[1])
         down, thickness = depths - prior.top[extent, None], prior.thickness[extent, None]
-        layer = np.clip(down / thickness * LAYERS, 0, LAYERS - 1).astype(np.int64)
+        layers = np.clip(down / thickness * LAYERS - 0.5, 0, LAYERS - 1.001)
+        layer, onward = layers.astype(np.int64), (layers % 1)[..., None]
         on_ice = np.clip(0.5 + np.minimum(down, thickness - down) / (3.5 * prior.edge_moves[0, 0]), 0, 1)
-        shape = prior.shape[extent[..., None], own[..., None], layer] * self._pressure[chosen, None]
-        modes = WAVES.T[layer] * shape[..., None] * prior.roughness[extent, own][:, :, None]
+        above, below = (
+            WAVES.T[each] * prior.shape[extent[..., None], own[..., None], each, None]
+            for each in (layer, layer + 1)
+        )
+        scale = prior.roughness[extent, own] * self._pressure[chosen, None]
+        modes = (above + onward * (below - above)) * scale[:, :, None]
         explained = modes @ self._seen[chosen, :, : len(WAVES)].swapaxes(2, 3)
         pressure = np.maximum(explained @ (self._whiten[chosen] @ strain.T[:, None, :, None]), 0)[..., 0]
         square = pressure**2 + _squared_length(modes) - _squared_length(explained)

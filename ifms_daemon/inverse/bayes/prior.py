@@ -1,8 +1,8 @@
 """What ice loads look like, before any gauge is read.
 
-The prior is a mixture of *prototypes*. Each is a shape of pressure on an extent of the plate, and stands for the
-loads near it: the shape at any strength, times a rough Gaussian field, with its edges moved a little. The
-constants were fitted to `trial_loads`.
+The prior is a mixture of *prototypes*. Each is a shape of pressure on an extent of the plate, and stands
+for the loads near it: the shape at any strength, times a rough Gaussian field, with its edges moved a
+little. The constants were fitted to `trial_loads`.
 """
 
 from dataclasses import dataclass
@@ -88,8 +88,7 @@ def _prototypes(extents: int, each: int, rough: float) -> tuple[Floats, Floats, 
 
 def _even_points(count: int, primes: tuple[int, ...]) -> Floats:
     """Kronecker's sequence fills the unit cube more evenly than chance, and needs no seed."""
-    points: Floats = (np.outer(np.sqrt(primes), np.arange(1, count + 1)) + 0.5) % 1
-    return points
+    return np.asarray((np.outer(np.sqrt(primes), np.arange(1, count + 1)) + 0.5) % 1, np.float64)
 
 
 @cache

@@ -1,4 +1,4 @@
-"""One smooth Gaussian process on the band. It is linear in the strain, so it is cheap and keeps a load's sign."""
+"""One smooth Gaussian process on the band. Being linear in the strain, it is cheap and keeps the sign."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -51,13 +51,14 @@ def process_on(influence: Influence, band: Band | None, pressure: float) -> Proc
 
 def with_errors(seen: Floats, noise: Floats) -> Floats:
     """The covariance of the readings, from that of the true strains."""
-    return seen + np.diag(noise**2 + _ERROR**2 * (seen.diagonal() + seen.max()))
+    errors: Floats = noise**2 + _ERROR**2 * (seen.diagonal() + seen.max())
+    return seen + np.diag(errors)
 
 
 def smooth(process: Process, gauges: tuple[int, ...], reach: Reach) -> Smooth:
     x, figures, forward = process.x, process.figures, process.gauges[list(gauges)]
     felt = forward @ process.covariance
-    gain = np.linalg.solve(with_errors(felt @ forward.T, reach.noise), felt).T
+    gain = np.linalg.solve(with_errors(felt @ forward.T, reach.noise), felt).T.astype(np.float64)
     left = np.sqrt(np.maximum((figures @ (process.covariance - gain @ felt) * figures).sum(axis=1), 0))
 
     def pressure_at(depths: Floats) -> Floats:

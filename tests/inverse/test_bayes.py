@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+from ifms_daemon.inverse.bayes.estimator import bayes
+from ifms_daemon.inverse.cases import invert_cases
+from ifms_daemon.inverse.operator import Band
+from ifms_daemon.inverse.trial import Score, Trial
+from ifms_daemon.inverse.trial_loads import IceRange, random_loads
+from tests.support.plates import (
+    gauges_named,
+    model_of,
+    operators,
+    plate_named,
+    reference_cases,
+    uniform_strain,
+)
+
+ALL = tuple(range(9))
+# The plate, its gauges, whether the band is known, and the local peak's greatest 90th-percentile error.
+CASES = [
+    ("ifms", None, True, 0.08),
+    ("small", None, True, 0.06),
+    ("ifms", None, False, 0.14),
+    ("ifms", "H1 H2 H4 H5 H7 V1 V2 V3", True, 0.10),
+    ("ifms", "H1 H3 H5 H7", True, 0.26),
+]
+
+
+def check(score, every_gauge_and_band, limit):
+    assert score.local_peak.p90 < limit
+    assert 0.85 <= score.local_peak.held <= 0.97
+    assert 0.85 <= score.line_load.held <= 0.97
+    if every_gauge_and_band:
+        assert score.local_peak.median < 0.025
+        assert score.line_load.p90 < 0.02
+
+
+def trial_on(name, ice=None, uncertainty=0.02, noise=1e-6):
+    plate = plate_named(name)
+    ice, noise = ice or IceRange.usual(plate.height), noise * np.ones(len(plate.gauges))
+    return Trial.random(model_of(name), ice, noise, uncertainty=uncertainty, seed=71, loads_each=12)
+
+
+@pytest.mark.parametrize(("name", "gauges", "band_known", "limit"), CASES)
+def test_accuracy_on_an_independent_models_loads(name, gauges, band_known, limit):
+    strain, bands, truth = reference_cases(name, f"random-{name}.csv", gauges)
+    found = invert_cases(operators("bayes", name), strain, bands if band_known else [None] * len(bands))
+    score = Score.of(found, truth["true_local_peak_mpa"] * 1e6, truth["true_line_load_kn_m"] * 1e3)
+    check(score, band_known and not gauges, limit)
+    assert np.percentile(np.abs(found.centre - truth["true_centre_m"]), 90) < 0.02
+
+
+@pytest.mark.parametrize(
+    ("name", "gauges", "band_known", "limit"),
+    [*CASES, ("uneven", None, True, 0.08), ("uneven", None, False, 0.12)],
+)
+def test_accuracy_on_other_loads_and_plates(name, gauges, band_known, limit):
+    score = trial_on(name).score(operators("bayes", name), gauges_named(name, gauges), band_known=band_known)
+    check(score, band_known and not gauges, limit)
+
+
+@pytest.mark.parametrize("uncertainty", [0.005, 0.08])
+def test_intervals_hold_with_other_uncertainties_of_the_band(uncertainty):
+    score = trial_on("ifms", uncertainty=uncertainty).score(operators("bayes", "ifms"), ALL)
+    assert 0.83 < score.local_peak.held < 0.98
+    assert 0.83 < score.line_load.held < 0.98
+
+
+def test_a_noisy_gauge_counts_for_less():
+    noise = np.where(np.arange(9) == 2, 60e-6, 1e-6)
+    trial = trial_on("ifms", noise=noise)
+    told = trial.score(lambda gauges, band: bayes(model_of("ifms"), gauges, band, tuple(noise)), ALL)
+    assert told.line_load.p90 < trial.score(operators("bayes", "ifms"), ALL).line_load.p90 / 2
+    assert told.line_load.held > 0.85
+
+
+@pytest.mark.parametrize("band", [None, Band(0, 0.15)])
+def test_ice_beyond_reach_widens_the_interval_which_still_holds(band):
+    far = operators("bayes", "ifms")(ALL, band).refine(uniform_strain("ifms", 0, 0.15)).intervals
+    near = operators("bayes", "ifms")(ALL, band and Band(0.6, 0.15)).refine(uniform_strain("ifms", 0.6, 0.75))
+    assert far.line_load_low < 3e5 < far.line_load_high
+    assert far.line_load_high - far.line_load_low > 5 * (
+        near.intervals.line_load_high - near.intervals.line_load_low
+    )
+
+
+def test_a_band_that_the_strain_rules_out_is_left():
+    strain = np.hstack([uniform_strain("ifms", 0.3, 0.7), uniform_strain("ifms", 0.8, 1.2)])
+    figures = operators("bayes", "ifms")(ALL, Band(0.8, 0.4)).refine(strain)
+    assert figures.off_band.tolist() == [True, False]
+    assert figures.line_load == approx(8e5, rel=0.02)
+
+
+def test_a_wrong_gauge_shows_in_the_misfit():
+    strain = np.repeat(uniform_strain("ifms", 0.45, 0.95), 2, axis=1)
+    strain[3, 1] *= -1
+    sound, wrong = operators("bayes", "ifms")(ALL, Band(0.45, 0.5)).refine(strain).misfit
+    assert sound < 10 < 300 < wrong
+
+
+def test_the_estimate_grows_steadily_with_the_load():
+    pressures = np.geomspace(0.1e6, 10e6, 200)
+    figures = operators("bayes", "ifms")(ALL, Band(0.45, 0.5)).refine(
+        uniform_strain("ifms", 0.45, 0.95, 1) * pressures
+    )
+    assert figures.line_load == approx(0.5 * pressures, rel=0.02)
+    assert figures.local_peak == approx(pressures, rel=0.09)
+
+
+def test_the_profiles_interval_holds_the_pressure_on_the_ice():
+    model, random = model_of("ifms"), np.random.default_rng(5)
+    loads = random_loads(model, random.normal(0.45, 0.02, 240), random.normal(0.5, 0.02, 240), random)
+    strain = model.strain_under(loads.pressure) * random.normal(1, 0.01, (9, 240))
+    found = operators("bayes", "ifms")(ALL, Band(0.45, 0.5)).profiles(strain, model.x[50:90])
+    truth = loads.pressure[50:90]
+    assert 0.82 < np.mean((found.low <= truth) & (truth <= found.high)) < 0.98
