@@ -31,7 +31,7 @@ class Rows:
     def read(
         self, lines: bytes, first_line: int, arrival_us: int | None = None
     ) -> tuple[list[ThicknessReading], list[str]]:
-        """Rows that can't be read become notes. Raises InputError where the header or a setting is at fault."""
+        """Rows that can't be read become notes. A fault of the header raises InputError."""
         try:
             readings, notes = self._parse(
                 lines, first_line, arrival_us, replace(self._hints, doubled_hour="first")

@@ -35,8 +35,8 @@ _CONTROL = bytes(set(range(1, 32)) - set(b"\t\n\r\x11\x13\x1b"))
 _DEBRIS = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ufeff\u200b]")
 
 
-class NotTextError(InputError):
-    """The file is of another kind altogether."""
+class WrongKindError(InputError):
+    """The file holds nothing of the kind that was asked for."""
 
 
 class TextFile:
@@ -131,12 +131,12 @@ def _open(path: Path) -> io.BufferedReader:
 def _refuse_binary(path: Path, magic: bytes, start: bytes) -> None:
     for mark, (cause, fix) in _NOT_TEXT.items():
         if magic.startswith(mark):
-            raise NotTextError(path, cause, fix)
+            raise WrongKindError(path, cause, fix)
     if ".dbd" in (suffix.lower() for suffix in path.suffixes) and start.translate(None, b"\0") != start:
         fix = "Convert it to CSV with dataTaker's dump_dbd, or unload it again with COPYD format=csv."
-        raise InputError(path, "is the logger's binary DBD format", fix)
+        raise WrongKindError(path, "is the logger's binary DBD format", fix)
     controls = len(start) - len(start.translate(None, _CONTROL))
     # A capture may open with line noise, but then a stamp follows.
     if controls > len(start) / 20 and not re.search(rb"\d:\d\d:\d\d", start):
         fix = "Name a CSV or text file; dataTaker's dump_dbd converts the logger's binary DBD files."
-        raise NotTextError(path, "is not text", fix)
+        raise WrongKindError(path, "is not text", fix)

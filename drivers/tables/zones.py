@@ -30,12 +30,26 @@ class Zone:
             return wall_us, wall_us
         days = wall_us // DAY_US
         first, second = wall_us.copy(), wall_us.copy()
-        for day in np.unique(days[np.flatnonzero(np.diff(days, prepend=-1))]).tolist():
+        for day in _distinct(days):
             rows = np.flatnonzero(days == day)
             for fold, instants in enumerate((first, second)):
                 change_us, before_us, after_us = _offsets_on(self._zone, day, fold)
                 instants[rows] -= np.where(wall_us[rows] < change_us, before_us, after_us)
         return first, second
+
+    def near_a_change(self, wall_us: Ints) -> Bools:
+        """True on the day of a change of offset, and on the days beside it."""
+        days = wall_us // DAY_US
+        near = [
+            day
+            for day in _distinct(days)
+            if _offsets_on(self._zone, day - 1, 0)[1] != _offsets_on(self._zone, day + 1, 0)[2]
+        ]
+        return np.isin(days, near)
+
+
+def _distinct(days: Ints) -> list[int]:
+    return sorted(set(days[np.flatnonzero(np.diff(days, prepend=-1))].tolist()))
 
 
 def choose_instants(first_us: Ints, second_us: Ints, hints: Hints, place: object) -> Ints:
@@ -43,7 +57,8 @@ def choose_instants(first_us: Ints, second_us: Ints, hints: Hints, place: object
     doubled = np.flatnonzero(second_us > first_us)
     if not len(doubled):
         return first_us
-    if (np.diff(first_us) < 0).mean(dtype=float) > 0.5 if len(first_us) > 2 else False:
+    steps = np.diff(first_us)
+    if (steps < 0).sum() > (steps > 0).sum() + 1:
         return choose_instants(first_us[::-1], second_us[::-1], hints, place)[::-1]
     time_us = first_us.copy()
     for rows in np.split(doubled, np.flatnonzero(np.diff(doubled) > 1) + 1):

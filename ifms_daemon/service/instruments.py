@@ -12,18 +12,15 @@ import numpy as np
 from drivers.errors import InputError
 from drivers.radiometer.growing_file import GrowingFile, Place
 from drivers.radiometer.serial_line import SerialLine
-from drivers.radiometer.wibar import Wibar
 from drivers.thickness import ThicknessReading, ThicknessSource
 from drivers.times import SECOND_US, format_time
 from drivers.weather import read_ndbc, sustained_wind
-from ifms_daemon.settings.instruments import WeatherSettings
+from ifms_daemon.settings.instruments import WeatherSettings, wibar_of
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.store import Store
 
 POLL_S = 1.0
 WEATHER_POLL_S = 10.0
-# The live pipeline has a new thickness by then, so earlier windows must be computed again.
-_TAKES_EFFECT_US = 4 * SECOND_US
 _AHEAD_US = 600 * SECOND_US
 
 log = logging.getLogger(__name__)
@@ -66,21 +63,12 @@ class Instruments:
             self._store.state.set(f"{source}_file", asdict(feed.place))
 
     def _keep(self, source: ThicknessSource, readings: Sequence[ThicknessReading]) -> None:
-        stored = set(self._store.thickness.read(readings[0].time_us, readings[-1].time_us + 1))
-        new = [each for each in {each.time_us: each for each in readings}.values() if each not in stored]
-        if not new:
-            return
-        self._store.thickness.add(new)
-        if new[-1].time_us > time.time_ns() // 1000 + _AHEAD_US:
-            when = format_time(new[-1].time_us)
+        self._store.thickness.add(readings)
+        if readings[-1].time_us > time.time_ns() // 1000 + _AHEAD_US:
+            when = format_time(readings[-1].time_us)
             log.warning(
                 "A %s reading is stamped %s, in the future. Check its clock and timezone", source, when
             )
-        if scans := self._store.scans.span():
-            stale_us = new[-1].time_us + round(self._settings.ice.max_age_s(source) * SECOND_US)
-            start_us, end_us = max(new[0].time_us, scans[0]), min(stale_us + 1, scans[1] + _TAKES_EFFECT_US)
-            if start_us < end_us:
-                self._store.recompute.add(start_us, end_us)
 
     async def _follow_weather(self, weather: WeatherSettings) -> None:
         seen = None
@@ -125,8 +113,7 @@ class Instruments:
 
 def thickness_feeds(settings: Settings, store: Store) -> dict[ThicknessSource, GrowingFile | SerialLine]:
     feeds: dict[ThicknessSource, GrowingFile | SerialLine] = {}
-    radiometer = settings.radiometer
-    wibar = Wibar(radiometer.incidence_deg, radiometer.permittivity) if radiometer else Wibar()
+    radiometer, wibar = settings.radiometer, wibar_of(settings.radiometer)
     if radiometer and radiometer.port:
         feeds["radiometer"] = SerialLine(
             radiometer.port, radiometer.baud, radiometer.columns, radiometer.hints, wibar

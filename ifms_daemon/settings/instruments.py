@@ -5,6 +5,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
+from drivers.radiometer.wibar import FRESH_ICE_PERMITTIVITY, Wibar
 from drivers.tables.hints import DateOrder, Hints
 from ifms_daemon.settings.section import Section, SettingsPath
 
@@ -38,16 +39,22 @@ class RadiometerSettings(ThicknessSettings):
     columns: tuple[str, ...] = Field(
         ("time", "thickness_m"),
         min_length=1,
-        description="Of the port's rows, until it sends a header. Without `time`, a row is stamped on arrival.",
+        description="Of the port's rows, until it sends a header. Without `time`, arrival counts.",
     )
     incidence_deg: float = Field(0, ge=0, le=80, description="The antenna's angle from straight down.")
-    permittivity: float = Field(3.15, ge=1.5, le=10, description="Of the ice; the default is fresh ice's.")
+    permittivity: float = Field(
+        FRESH_ICE_PERMITTIVITY, ge=1.5, le=10, description="Of the ice; the default is fresh ice's."
+    )
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
         if (self.file is None) == (self.port is None):
             raise ValueError("needs either a file or a port. Give one of the two, or remove the section")
         return self
+
+
+def wibar_of(radiometer: RadiometerSettings | None) -> Wibar:
+    return Wibar(radiometer.incidence_deg, radiometer.permittivity) if radiometer else Wibar()
 
 
 class AwacSettings(ThicknessSettings):

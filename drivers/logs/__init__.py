@@ -1,0 +1,1 @@
+"""Archived logs, as people really keep them, read into scans."""

@@ -1,0 +1,148 @@
+"""Whole columns of cells at once, through Arrow. Whatever is in doubt raises ValueError."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from drivers.arrays import Codes, Floats, Ints
+from drivers.dt80.values import ERROR_MARKERS
+from drivers.logs.rows import UNREADABLE, read_cell
+from drivers.scans import Status
+from drivers.tables.stamps import Stamp
+
+_MINUTES_ON = re.compile(rb"(?<!24):([0-5]\d)(?::([0-5]\d)(?:[.,](\d{1,9}))?)?(?!\d|:)")
+_PLAIN_NUMBER = r"^[-+]?(\d{1,20}(MARK\d{0,30})?|MARK\d{1,30})([eE][-+]?\d\d?)?$"
+
+
+def read_cells(
+    text: Any, cells: int, delimiter: str, mark: str, numbers: Sequence[int], texts: Sequence[int]
+) -> tuple[Floats, Codes, list[Any]]:
+    """The columns `numbers` as values and status, and `texts` as Arrow's binary arrays."""
+
+    def parse(number_type: Any) -> list[Any]:
+        types = {str(column): number_type for column in numbers} | {str(c): pa.binary() for c in texts}
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(text),
+            pyarrow.csv.ReadOptions(
+                use_threads=False, block_size=len(text) + 1, column_names=list(map(str, range(cells)))
+            ),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(
+                column_types=types, include_columns=list(types), null_values=[""], decimal_point=mark
+            ),
+        )
+        return [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table]
+
+    try:
+        columns = parse(pa.float64())
+        values, status = _blank(len(numbers), len(columns[-1]))
+        for row in range(len(numbers)):
+            fill_numbers(columns[row], values[row], status[row], finite=True)
+    except ValueError as error:
+        if "CSV parse error" in str(error):
+            raise
+        columns = parse(pa.string())
+        values, status = _blank(len(numbers), len(columns[-1]))
+        for row in range(len(numbers)):
+            fill_texts(columns[row], mark, values[row], status[row])
+    return values, status, columns[len(numbers) :]
+
+
+def _blank(columns: int, rows: int) -> tuple[Floats, Codes]:
+    return np.empty((columns, rows)), np.zeros((columns, rows), np.uint8)
+
+
+def fill_numbers(column: Any, values: Floats, status: Codes, *, finite: bool = False) -> None:
+    """From an array of float64. With `finite`, a NaN or an infinity raises ValueError."""
+    if column.null_count == len(column):
+        values[:], status[:] = np.nan, Status.NOT_READ
+        return
+    validity, data = column.buffers()
+    values[:] = np.frombuffer(data, np.float64, len(column), column.offset * 8)
+    empty = None
+    if column.null_count:
+        bits = np.unpackbits(np.frombuffer(validity, np.uint8), bitorder="little")
+        empty = bits[column.offset :][: len(column)] == 0
+        values[empty] = 0
+    if not -min(ERROR_MARKERS) + 1 < values.min() <= values.max() < min(ERROR_MARKERS) - 1:
+        if finite and not np.isfinite(values).all():
+            raise ValueError("a number that only its spelling explains")
+        odd = np.flatnonzero(~(abs(values) < min(ERROR_MARKERS) - 1))
+        distinct, which = np.unique(values[odd], return_inverse=True)
+        values[odd], status[odd] = np.array([read_cell(repr(each), ".") for each in distinct.tolist()])[
+            which
+        ].T
+    if empty is not None:
+        values[empty], status[empty] = np.nan, Status.NOT_READ
+
+
+def fill_texts(column: Any, mark: str, values: Floats, status: Codes) -> None:
+    """From an array of strings, most of them numbers."""
+    import pyarrow.compute as pc
+
+    column = pc.ascii_trim(column.fill_null(""), " ")
+    pointed = pc.replace_substring(column, ",", ".") if mark == "," else column
+    try:
+        fill_numbers(pointed.cast(pa.float64()), values, status, finite=True)
+        return
+    except ValueError:
+        is_number = pc.match_substring_regex(column, _PLAIN_NUMBER.replace("MARK", re.escape(mark)))
+    fill_numbers(pc.if_else(is_number, pointed, None).cast(pa.float64()), values, status)
+    words = column.filter(pc.invert(is_number)).dictionary_encode()
+    texts = words.dictionary.to_pylist()
+    read = np.array([read_cell(text.strip(), mark) for text in texts]).reshape(-1, 2)
+    for text, (_, code) in zip(texts, read, strict=True):
+        if (code == UNREADABLE and not text.replace(" ", "").isalpha()) or not text.isprintable():
+            raise ValueError("a cell that may be a damaged row")
+    rows = np.flatnonzero(~np.array(is_number.to_numpy(zero_copy_only=False)))
+    values[rows], status[rows] = read[words.indices.to_numpy()].T
+
+
+def as_letters(column: Any) -> Codes:
+    """A column of texts of one length, as a matrix of bytes."""
+    _, offsets, data = column.buffers()
+    edges = np.frombuffer(offsets, np.int32, len(column) + 1, column.offset * 4)
+    lengths = np.diff(edges)
+    if column.null_count or not lengths[0] or (lengths != lengths[0]).any():
+        raise ValueError("stamps of several lengths")
+    return np.frombuffer(data, np.uint8)[edges[0] : edges[-1]].reshape(len(column), -1)
+
+
+def read_stamps(letters: Codes, stamp_of: Callable[[str], Stamp]) -> tuple[Ints, bool]:
+    """The stamps, and whether they are zoned. `stamp_of` reads each hour's first, and digits give the rest."""
+    first = letters[0].tobytes()
+    found = _MINUTES_ON.match(first, first.find(b":"))
+    if not found:
+        raise ValueError("no time of day")
+    worth_us = {found.start(1): 600_000_000, found.start(1) + 1: 60_000_000}
+    if found[2]:
+        worth_us |= {found.start(2): 10_000_000, found.start(2) + 1: 1_000_000}
+    worth_us |= {found.start(3) + k: 100_000 // 10**k for k in range(len(found[3] or b""))}
+    places = np.ascontiguousarray(letters.T)
+    within_hour_us = np.zeros(len(letters), np.uint32)
+    changes = np.zeros(len(letters), np.bool_)
+    changes[0] = True
+    for place, letter in enumerate(places):
+        if place not in worth_us:
+            changes[1:] |= letter[1:] != letter[:-1]
+            continue
+        digit = letter - np.uint8(ord("0"))
+        if digit.max() > (5 if worth_us[place] in (600_000_000, 10_000_000) else 9):
+            raise ValueError("not a time of day")
+        within_hour_us += digit * np.uint32(worth_us[place])
+    starts = np.flatnonzero(changes)
+    texts = [letters[row].tobytes() for row in starts.tolist()]
+    for text in texts:
+        same = _MINUTES_ON.match(text, text.find(b":"))
+        if not same or same.regs != found.regs:
+            raise ValueError("stamps of several spellings")
+    stamps = [stamp_of(text.decode("ascii").strip()) for text in texts]
+    zoned = {stamp.offset_us is not None for stamp in stamps}
+    if len(zoned) > 1:
+        raise ValueError("stamps with and without a zone")
+    hours_us = np.array([stamp.wall_us - (stamp.offset_us or 0) for stamp in stamps]) - within_hour_us[starts]
+    return np.repeat(hours_us, np.diff(starts, append=len(letters))) + within_hour_us, zoned.pop()

@@ -1,0 +1,52 @@
+"""Rows that a power failure cut short. Their last number may have lost digits, so they are left out."""
+
+import re
+
+import numpy as np
+
+from drivers.logs.rows import Rows
+from drivers.logs.tally import Tally
+from drivers.scans import Status
+
+CUT = "cut short"
+_DECIMALS = re.compile(rb'[-+]?\d*([.,]\d*(?:[eE][-+]?\d*)?)?"?')
+
+
+def is_cut(last: bytes, before: bytes, delimiter: str) -> bool:
+    """Whether a last line that has no line end is shorter than the lines `before` it could be."""
+
+    def cells_of(line: bytes) -> list[bytes]:
+        return line.split() if delimiter == " " else line.strip(b"\r ").split(delimiter.encode())
+
+    def decimals(cell: bytes) -> int | None:
+        found = _DECIMALS.fullmatch(cell.strip())
+        return None if not found else len(found[1] or b"") if cell.strip() else -1
+
+    cells = cells_of(last)
+    earlier = [cells_of(line) for line in before.splitlines()[1:] if re.search(rb"\d[.,]\d|\d:\d", line)]
+    if not earlier:
+        return False
+    alike = [decimals(each[-1]) for each in earlier if len(each) == len(cells)]
+    if not alike:
+        return len(cells) < len(earlier[-1]) or delimiter != " "
+    known, own = [each for each in alike if each is not None], decimals(cells[-1])
+    return last.count(b'"') % 2 == 1 or (own is not None and bool(known) and own < min(known))
+
+
+def without_cut_rows(groups: list[Rows], tally: Tally) -> list[Rows]:
+    """A row is cut if it is narrower than the rows on both sides of it, in the same schedule."""
+    tables = [rows for rows in groups if rows.shape.headings and rows.shape.cells]
+    if len({rows.shape.cells for rows in tables}) < 2:
+        return groups
+    lines = np.concatenate([rows.lines for rows in tables])
+    order = np.argsort(lines, kind="stable")
+    cells = np.concatenate([np.full(len(rows), rows.shape.cells) for rows in tables])[order]
+    opening = np.concatenate([(rows.status != Status.NOT_READ).argmax(axis=0) for rows in tables])[order]
+    narrower = np.concatenate(([False], (cells[1:] < cells[:-1]) & (opening[1:] == opening[:-1])))
+    # The logger's own rows never get narrower, so there the row before is proof enough.
+    then_wider = np.concatenate((cells[1:] > cells[:-1], [tables[-1].shape.from_logger]))
+    cut = lines[order][narrower & then_wider]
+    if not len(cut):
+        return groups
+    tally.skip(CUT, cut, len(cut))
+    return [kept for rows in groups if len(kept := rows.take(~np.isin(rows.lines, cut)))]

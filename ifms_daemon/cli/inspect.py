@@ -1,0 +1,60 @@
+"""Show what a logger file holds: its rows, its span, and each channel's valid readings and range.
+
+It needs no settings. With --config, it takes their time zone, and names a record's values for their gauges.
+
+examples:
+  ifms inspect unload.csv
+  ifms inspect capture.txt.gz --json
+"""
+
+import argparse
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+from drivers.times import format_time
+from ifms_daemon.cli.options import add_config, settings_of
+from ifms_daemon.cli.sources import add_hints, hints_of, print_notes
+from ifms_daemon.cli.tables import format_table
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("log", type=Path, metavar="LOG", help="a log of any kind that replay takes")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_config(parser)
+    add_hints(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from drivers.logs.contents import contents_of
+
+    if hasattr(arguments, "config"):
+        from ifms_daemon.replay.inputs import wiring_of
+
+        settings = settings_of(arguments)
+        contents = contents_of(
+            arguments.log, hints_of(arguments, settings.logger.timezone), wiring_of(settings)
+        )
+    else:
+        contents = contents_of(arguments.log, hints_of(arguments))
+    print_notes(contents.notes)
+    start, end = (
+        None if each is None else format_time(each) for each in (contents.start_us, contents.end_us)
+    )
+    facts = {"rows": contents.rows, "start": start, "end": end, "skipped": contents.skipped}
+    if arguments.json:
+        print(json.dumps(facts | {"channels": [asdict(channel) for channel in contents.channels]}, indent=2))
+        return 0
+    rows = [
+        (
+            channel.name,
+            channel.unit,
+            channel.valid,
+            *(None if value is None else f"{value:.8g}" for value in (channel.min, channel.max)),
+            ", ".join(f"{count} {word}" for word, count in channel.invalid.items()),
+        )
+        for channel in contents.channels
+    ]
+    print(format_table(facts.items()), end="\n\n")
+    print(format_table(rows, ("channel", "unit", "valid", "min", "max", "not valid")))
+    return 0

@@ -1,0 +1,93 @@
+"""What a replay takes from the settings and from its flags: the wiring, thicknesses and a calibration."""
+
+from dataclasses import replace
+from difflib import get_close_matches
+from pathlib import Path
+
+import numpy as np
+
+from drivers.errors import InputError
+from drivers.logs.wiring import Channel, Wiring
+from drivers.tables.hints import Hints
+from drivers.thickness import ThicknessReading, ThicknessSource
+from drivers.thickness_files import read_thickness
+from drivers.times import SECOND_US
+from ifms_daemon.pipeline.calibration import ALWAYS_US, Calibration, GaugeCalibration
+from ifms_daemon.settings.instruments import wibar_of
+from ifms_daemon.settings.load import settings_from
+from ifms_daemon.settings.model import Settings
+from ifms_daemon.settings.toml_file import read_tables
+from ifms_daemon.store.store import Store
+
+FROM_SETTINGS = "settings"
+_CALIBRATED = ("zero", "gain", "noise_microstrain")
+
+
+def wiring_of(settings: Settings) -> Wiring:
+    gauges = [Channel(name, gauge.column, gauge.unit) for name, gauge in settings.gauges.items()]
+    others = [Channel(name, channel.column) for name, channel in settings.auxiliary.items()]
+    return Wiring((*gauges, *others), {each.schedule: each.channels for each in settings.schedules})
+
+
+def given_thickness(settings: Settings, path: Path, hints: Hints) -> tuple[list[ThicknessReading], list[str]]:
+    """Readings that come less often than a radiometer's may go stale count as drilled, and last as long."""
+    readings, notes = read_thickness(path, "radiometer", hints, wibar_of(settings.radiometer))
+    if not any(reading.thickness_m for reading in readings):
+        raise InputError(path, "holds no usable thickness", "Give rows of time and thickness_m.")
+    steps_us = np.diff([reading.time_us for reading in readings])
+    is_sparse = not len(steps_us) or np.median(steps_us) > settings.ice.radiometer_max_age_s * SECOND_US
+    source: ThicknessSource = "drilled" if is_sparse else "radiometer"
+    if source not in settings.ice.trust:
+        if not settings.ice.trust:
+            raise InputError("ice.trust", "is empty, so no thickness would be used", "Remove the setting.")
+        source = settings.ice.trust[0]
+    hours = settings.ice.max_age_s(source) / 3600
+    notes.append(f"{path}: each thickness holds for up to {hours:g} h (ice.{source}_max_age_s)")
+    return [replace(reading, source=source) for reading in readings], notes
+
+
+def configured_thickness(settings: Settings) -> tuple[list[ThicknessReading], list[str]]:
+    """From the files that the settings name, which a daemon would have followed."""
+    readings: list[ThicknessReading] = []
+    notes: list[str] = []
+    for source in settings.ice.trust:
+        if (section := getattr(settings, source)) and section.file:
+            try:
+                more, remarks = read_thickness(
+                    section.file, source, section.hints, wibar_of(settings.radiometer)
+                )
+            except InputError as error:
+                more, remarks = [], [f"{error.place}: {error.cause}, so [{source}] gave no thickness"]
+            readings += more
+            notes += remarks
+    return readings, notes
+
+
+def chosen_calibrations(settings: Settings, store: Store | None, choice: str) -> tuple[Calibration, ...]:
+    """One for the whole period: a stored one, that of a TOML file's [gauges], or the settings' own."""
+    stored = {each.name: each for each in (store.calibrations.all() if store else ())}
+    if choice in stored:
+        named = stored[choice]
+        # Its drift is counted from its own date, so before that its zeros hold as they are.
+        still = {name: replace(gauge, zero_per_day=0.0) for name, gauge in named.gauges.items()}
+        return replace(named, valid_from_us=ALWAYS_US, gauges=still), named
+    if choice == FROM_SETTINGS:
+        return ()
+    if choice.lower().endswith(".toml") or Path(choice).is_file():
+        return (_calibration_in(settings, Path(choice)),)
+    names = get_close_matches(choice, stored, n=3, cutoff=0) or ["none is stored"]
+    fix = f"Give a stored one ({', '.join(names)}), a TOML file with [gauges], or `{FROM_SETTINGS}`."
+    raise InputError(f"--calibration {choice}", "is not a calibration", fix)
+
+
+def _calibration_in(settings: Settings, path: Path) -> Calibration:
+    given = read_tables(path).get("gauges")
+    if not isinstance(given, dict) or not given or not all(isinstance(each, dict) for each in given.values()):
+        raise InputError(path, "has no [gauges] table", "Write one line a gauge: H1 = { zero = 349.8871 }.")
+    if unknown := [name for name in given if name not in settings.gauges]:
+        fix = f"The gauges are {', '.join(settings.gauges)}."
+        raise InputError(f"{path}: gauges.{unknown[0]}", "is not a gauge of the settings", fix)
+    gauges = {name: gauge.model_dump() | given.get(name, {}) for name, gauge in settings.gauges.items()}
+    checked = settings_from({"plate": settings.plate.model_dump(), "gauges": gauges}, path).gauges
+    values = {name: GaugeCalibration(*(getattr(checked[name], key) for key in _CALIBRATED)) for name in given}
+    return Calibration(path.stem, ALWAYS_US, values)
