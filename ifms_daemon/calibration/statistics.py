@@ -34,13 +34,23 @@ def deviation(series: Floats) -> float:
 
 def scatter(series: Floats) -> float:
     """The standard deviation without outliers."""
+    return deviation(_without_outliers(series))
+
+
+def steady_mean(series: Floats) -> float:
+    """The mean without outliers."""
+    values = _without_outliers(series)
+    return float(values.mean()) if len(values) else np.nan
+
+
+def _without_outliers(series: Floats) -> Floats:
     values = known(series)
     if len(values) < 3:
-        return np.nan
+        return values
     distance = np.abs(values - np.median(values))
     # Coarse readings are mostly equal, which makes the median distance 0: their last digit is no outlier.
     spread = max(_SIGMA_PER_MAD * float(np.median(distance)), float(np.quantile(distance, 0.8)) / 1.28)
-    return deviation(values[distance <= _OUTLIER_SIGMA * spread])
+    return values[distance <= _OUTLIER_SIGMA * spread]
 
 
 def noise(series: Floats) -> float:

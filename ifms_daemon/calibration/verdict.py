@@ -1,10 +1,11 @@
 """What a judge finds. A fault makes a fail; else missing evidence makes it incomplete; else it passes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
 from drivers.times import format_time
+from ifms_daemon.calibration.checklist import CHECKLIST
 
 Verdict = Literal["pass", "fail", "incomplete"]
 
@@ -92,6 +93,26 @@ class Judgement:
             if result.verdict == verdict:
                 sharing.setdefault(result.reason, []).append(result.gauge)
         return (f"{', '.join(gauges)}: {reason}" for reason, gauges in sharing.items())
+
+
+def columns_of(record: Mapping[str, Any]) -> dict[str, str]:
+    """The figures that a verdict's record holds for some gauge, each with its heading."""
+    kind = CHECKLIST[record["test"]].kind
+    headings = {
+        "reading": "reading",
+        "microstrain": {"no_load": "scatter", "baseline": "drift"}.get(kind, "moved") + ", µε",
+        "kpa": "as kPa",
+        "limit_microstrain": "limit, µε",
+        "noise_microstrain": "noise, µε",
+        "lasting_microstrain": "lasting, µε",
+        "recovery_s": "recovery, s",
+        "temperature_microstrain_c": "µε/°C",
+    }
+    return {
+        key: text
+        for key, text in headings.items()
+        if any(each[key] is not None for each in record["results"])
+    }
 
 
 def figure(value: float, decimals: int = 2) -> float | None:

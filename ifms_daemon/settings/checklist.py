@@ -14,7 +14,7 @@ class ChecklistSettings(Section):
     quiet_microstrain: float = Field(
         5,
         gt=0,
-        description="B2: the highest standard deviation after R0, or 3 times the gauge's noise if that is more.",
+        description="B2: the highest standard deviation after R0, or 3 times the gauge's noise if more.",
     )
     baseline_hours: float = Field(72, gt=0, le=720, description="B3, B4: how long the baseline lasts.")
     coverage_percent: float = Field(95, gt=0, le=100, description="B3, B4: the share of scans needed.")

@@ -1,0 +1,161 @@
+"""The certificate: each test's last run with its plot and notes, and the calibrations, in one HTML file."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from drivers.times import SECOND_US, format_time
+from ifms_daemon.calibration.checklist import CHECKLIST
+from ifms_daemon.calibration.history import GAUGE_COLUMNS, gauge_rows, valid_from
+from ifms_daemon.calibration.runs import Run
+from ifms_daemon.calibration.verdict import columns_of
+from ifms_daemon.document import plots
+from ifms_daemon.document.markup import Child, Html, Tone, badge, facts, notice, section, table, tag, tiles
+from ifms_daemon.document.page import page
+from ifms_daemon.pipeline.calibration import Calibration
+from ifms_daemon.pipeline.conditions import Conditions
+from ifms_daemon.pipeline.strain import calibration_at
+from ifms_daemon.settings.model import Settings
+
+_TONES: dict[str, Tone] = {"pass": "good", "fail": "bad", "incomplete": "warn", "not run": "none"}
+_UNITS = (
+    "µε is microstrain, after R0. Its equivalent in kPa is the uniform pressure that would strain that gauge "
+    "as much. From B3 on, R0's figure is what all gauges did together."
+)
+
+
+def certificate(
+    settings: Settings, runs: Sequence[Run], calibrations: Sequence[Calibration], now_us: int
+) -> str:
+    """`runs` are oldest first. Those before a test's last are listed too, so that no failure is hidden."""
+    last = {run["test"]: run for run in runs}
+    in_force = calibration_at(settings, Conditions(calibrations), now_us)
+    plate = settings.plate
+    return page(
+        f"Calibration certificate: {settings.station.id}",
+        _overall(last),
+        tiles(
+            [
+                (
+                    "Tests passed",
+                    f"{sum(run['verdict'] == 'pass' for run in last.values())} of {len(CHECKLIST)}",
+                    "B1 to B12",
+                ),
+                ("Gauges", len(settings.gauges), f"on a plate of {plate.height_m:g} by {plate.width_m:g} m"),
+                ("Zero taken", in_force.zeroed_us and format_time(in_force.zeroed_us)[:10], in_force.name),
+            ]
+        ),
+        section("Checklist", _summary(last), tag("p", _UNITS, class_="note")),
+        section("Calibration in force", _calibration(in_force), _history(calibrations)),
+        (
+            _run(last[name], [run for run in runs if run["test"] == name][:-1])
+            for name in CHECKLIST
+            if name in last
+        ),
+        subtitle=f"Ice Force Measurement System, as of {_minute(format_time(now_us))} UTC",
+    )
+
+
+def _overall(last: dict[str, Run]) -> Html:
+    failed = [name for name in CHECKLIST if name in last and last[name]["verdict"] == "fail"]
+    open_ = [name for name in CHECKLIST if name not in last or last[name]["verdict"] == "incomplete"]
+    parts = [
+        f"Failed: {', '.join(failed)}." * bool(failed),
+        f"Incomplete or not run: {', '.join(open_)}." * bool(open_),
+    ]
+    if not failed and not open_:
+        return notice("All twelve tests passed.", "good")
+    return notice(" ".join(parts).strip(), "bad" if failed else "warn")
+
+
+def _summary(last: dict[str, Run]) -> Html:
+    rows: list[tuple[Child, ...]] = []
+    for name, procedure in CHECKLIST.items():
+        if run := last.get(name):
+            done = (_badge(run["verdict"]), ", ".join(run["gauges"]), _minute(run["time"]), run["who"])
+            rows.append((tag("a", name, href=f"#{name}"), procedure.title, *done))
+        else:
+            rows.append((name, procedure.title, _badge("not run"), "", "", ""))
+    return table(("test", "", "verdict", "at fault", "when", "who"), rows)
+
+
+def _calibration(calibration: Calibration) -> Child:
+    return (
+        facts([("name", calibration.name), ("valid from", valid_from(calibration))]),
+        table(GAUGE_COLUMNS, gauge_rows(calibration), numeric=range(1, len(GAUGE_COLUMNS))),
+    )
+
+
+def _history(calibrations: Sequence[Calibration]) -> Child:
+    if not calibrations:
+        return tag("p", "No calibration is stored: these values are the settings'.", class_="note")
+    rows = [(each.name, valid_from(each), each.who, each.why) for each in calibrations]
+    return tag("h3", "History"), table(("name", "valid from", "who", "why"), rows)
+
+
+def _run(run: Run, earlier: Sequence[Run]) -> Html:
+    columns = columns_of(run)
+    rows = [
+        (each["gauge"], _badge(each["verdict"]), *(each[key] for key in columns)) for each in run["results"]
+    ]
+    timeline = sorted(
+        [
+            (each["start_us"], f"{each['note']}, for {(each['end_us'] - each['start_us']) / SECOND_US:.0f} s")
+            for each in run["evidence"]["events"]
+        ]
+        + [(time_us, f"note: {text}") for time_us, text in run["notes"]]
+    )
+    known = [
+        ("scans", run["start"] and f"{run['start']} to {run['end']}"),
+        ("found", "; ".join(run["facts"])),
+        ("not judged", "; ".join(run["not_judged"])),
+        ("earlier runs", "; ".join(f"{each['verdict']} on {_minute(each['time'])}" for each in earlier)),
+    ]
+    return tag(
+        "section",
+        tag("h2", f"{run['test']} {run['title']} ", _badge(run["verdict"])),
+        (notice(reason, _TONES[run["verdict"]]) for reason in run["reasons"]),
+        facts((name, value) for name, value in known if value),
+        _plot(run) if run["trace"] else None,
+        table(("gauge", "verdict", *columns.values()), rows, range(2, 2 + len(columns))) if rows else None,
+        table(("time", "event or note"), ((tag("time", format_time(us)), text) for us, text in timeline))
+        if timeline
+        else None,
+        id=run["test"],
+    )
+
+
+@plots.plot_style()
+def _plot(run: Run) -> Html:
+    figure = plots.new_figure(9, 2.8)
+    axes, dates = figure.subplots(), plots.as_dates(run["trace"]["time_us"])
+    healthy_named, colours = False, [plots.RED, plots.BLUE, plots.PURPLE, plots.ORANGE, plots.GREEN]
+    for name, values in run["trace"]["microstrain"].items():
+        series = np.array(values, np.float64)
+        if name in run["gauges"]:
+            colour = colours[run["gauges"].index(name) % len(colours)]
+            axes.plot(dates, series, color=colour, label=f"{name}, at fault", zorder=3)
+        else:
+            label = None if healthy_named else "other gauges" if run["gauges"] else "gauges"
+            axes.plot(dates, series, color=plots.GREY, linewidth=0.6, alpha=0.7, label=label)
+            healthy_named = True
+    limits = [each["limit_microstrain"] for each in run["results"] if each["limit_microstrain"]]
+    if limits and CHECKLIST[run["test"]].kind != "no_load":
+        for limit, label in ((float(np.median(limits)), "usual limit"), (-float(np.median(limits)), None)):
+            axes.axhline(limit, color=plots.INK, linestyle="--", linewidth=0.8, label=label)
+    for number, event in enumerate(run["evidence"]["events"]):
+        edges = plots.as_dates([event["start_us"], event["end_us"]])
+        axes.axvspan(*edges, color=plots.ORANGE, alpha=0.15, linewidth=0, label=None if number else "events")
+    axes.set_ylabel("microstrain")
+    axes.margins(x=0)
+    plots.time_axis(axes)
+    figure.legend(loc="outside upper right", ncols=7)
+    return plots.embed(figure, f"{run['test']}: each gauge's strain after R0, from its calm level")
+
+
+def _badge(verdict: str) -> Html:
+    return badge(verdict, _TONES[verdict])
+
+
+def _minute(time: str) -> str:
+    return time[:16].replace("T", " ")

@@ -1,0 +1,167 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ifms_daemon.calibration.checklist import CHECKLIST
+from ifms_daemon.calibration.evidence import Event, Evidence
+from ifms_daemon.calibration.judge import judge
+from ifms_daemon.pipeline.conditions import Conditions
+from ifms_daemon.simulate.faults import Fault
+from tests.support.bench import at, judged, rig_scans, staged
+from tests.support.stations import station
+
+SETTINGS = station()
+
+FAULTS = [
+    ("B1", Fault("step", "H2")),  # still plugged in
+    ("B2", Fault("open", "V2")),
+    ("B2", Fault("loose", "H4")),
+    ("B2", Fault("stuck", "H1")),
+    ("B2", Fault("step", "H5", size=20_000)),
+    ("B2", Fault("loose", "R0")),
+    ("B3", Fault("drifting", "H1", size=0.25)),
+    ("B3", Fault("drifting", "R0", size=0.3)),
+    ("B4", Fault("moisture", "V3", 100_000, 120_000, size=20)),
+    ("B4", Fault("open", "H7", 100_000)),
+    ("B5", Fault("loose", "H3", 100, 110, size=12)),
+    ("B5", Fault("loose", "R0", 100, 110)),
+    ("B6", Fault("open", "H5", 63, 65)),
+    ("B7", Fault("loose", "V1", 140, 150)),
+    ("B7", Fault("step", "H2", 115, size=9)),  # only after the event, and lasting
+    ("B8", Fault("step", "H7", 60, 75, size=-10)),
+    ("B9", Fault("drifting", "H4", 60, 70, size=5000)),
+    ("B10", Fault("moisture", "H3", 100, 110)),
+    ("B11", Fault("moisture", "V2", 60, 70)),
+    ("B12", Fault("loose", "R0", 60, 70, size=15)),
+    ("B12", Fault("step", "H1", 62, 66, size=30)),
+]
+
+
+def verdict_of(test, scans, evidence, settings=SETTINGS):
+    return judge(CHECKLIST[test], settings, Conditions(), [scans], evidence)
+
+
+@pytest.mark.parametrize("test", CHECKLIST)
+def test_a_healthy_rig_passes(test):
+    """204 seeded runs in all, and none may fail. tests/benchmarks/checklist.py makes 200 of each test."""
+    assert {judged(SETTINGS, test, seed=1000 * int(test[1:]) + seed).verdict for seed in range(17)} == {
+        "pass"
+    }
+
+
+@pytest.mark.parametrize(("test", "fault"), FAULTS, ids=lambda each: getattr(each, "kind", each))
+def test_a_fault_fails_and_names_its_gauge_alone(test, fault):
+    for seed in range(2):
+        found = judged(SETTINGS, test, [fault], seed=seed)
+        assert (found.verdict, found.gauges) == ("fail", [fault.gauge]), found.reasons
+
+
+@pytest.mark.parametrize("test", ["B1", "B2"])
+def test_a_drifting_clock_fails_and_blames_no_gauge(test):
+    found = judged(SETTINGS, test, evidence={"clock_offset_s": -2.4})
+    assert (found.verdict, found.gauges, found.reasons) == (
+        "fail",
+        [],
+        ["the logger's clock is 2.4 s behind, over 2 s"],
+    )
+
+
+@pytest.mark.parametrize("test", ["B2", "B3", "B5", "B8", "B9", "B12"])
+def test_a_temperature_swing_that_r0_takes_out_is_no_failure(test):
+    scans, evidence = staged(SETTINGS, test)
+    swing_ohm = 80e-6 / 0.0014 * np.sin(np.linspace(0, 7, len(scans)))
+    assert verdict_of(test, replace(scans, values=scans.values + swing_ohm), evidence).verdict == "pass"
+
+
+def test_a_movement_is_given_in_microstrain_and_kpa():
+    (result,) = (
+        r for r in judged(SETTINGS, "B5", [Fault("step", "H3", 100, 110, 50)]).results if r.gauge == "H3"
+    )
+    assert result.microstrain == pytest.approx(50, abs=2)
+    assert result.kpa == pytest.approx(result.microstrain / 194.7 * 689.5, rel=0.01)
+
+
+def test_a_noisy_gauge_is_allowed_five_of_its_deviations():
+    gauge = {"kind": "horizontal", "x_m": 0.6096, "noise_microstrain": 6}
+    noisy = station(gauges={"H3": gauge})
+    assert judged(noisy, "B5", [Fault("step", "H3", 100, 110, size=8)]).verdict == "pass"
+    assert judged(noisy, "B5", [Fault("step", "H3", 100, 110, size=40)]).gauges == ["H3"]
+
+
+def test_the_time_to_recover_from_water_is_measured():
+    found = judged(SETTINGS, "B11", [Fault("moisture", "V2", 60, 70)])
+    (result,) = (each for each in found.results if each.gauge == "V2")
+    assert result.recovery_s == pytest.approx(30 * np.log(40 / result.limit_microstrain), abs=10)
+
+
+def test_a_bad_inspection_fails():
+    assert judged(SETTINGS, "B12", evidence={"inspection_good": False}).verdict == "fail"
+
+
+def test_a_baseline_gives_noise_and_temperature_coefficients():
+    scans, evidence = staged(SETTINGS, "B4")
+    air_c = np.interp(scans.time_us, *np.array(evidence.weather).T)
+    healthy = {each.gauge: each for each in verdict_of("B4", scans, evidence).results}
+    scans.values[scans.channels.index("H3")] += 0.5e-6 / 0.0014 * air_c
+    found = {each.gauge: each for each in verdict_of("B4", scans, evidence).results}
+    assert found["H3"].temperature_microstrain_c - healthy["H3"].temperature_microstrain_c == pytest.approx(
+        0.5, abs=0.02
+    )
+    assert found["R0"].temperature_microstrain_c == pytest.approx(10, rel=0.1)
+    assert found["H3"].noise_microstrain == pytest.approx(1, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("kept", "weather", "reason"),
+    [
+        (slice(0, 60 * 60), True, "only 60 of 72 hours"),
+        (np.r_[0:1000, 1300:4320], True, "only 93.1 % of the scans"),
+        (np.arange(4320) % 10 != 3, True, "only 90.0 % of the scans"),
+        (slice(None), False, "no weather"),
+    ],
+)
+def test_a_baseline_short_of_evidence_is_incomplete(kept, weather, reason):
+    scans, evidence = staged(SETTINGS, "B3")
+    found = verdict_of("B3", scans.take(kept), evidence if weather else Evidence())
+    assert found.verdict == "incomplete"
+    assert reason in found.reasons[0]
+
+
+def test_gauges_that_the_storm_schedule_skips_are_not_passed():
+    scans, evidence = staged(SETTINGS, "B5")
+    found = verdict_of("B5", scans.with_channels(SETTINGS.sampling.storm.gauges), evidence)
+    assert (found.verdict, found.reasons) == ("incomplete", ["H2, H4, V1, V2, V3: not read during any event"])
+
+
+def test_events_that_miss_the_scans_are_not_passed():
+    found = verdict_of("B5", rig_scans(SETTINGS, 180), Evidence((Event(at(400), at(410)),)))
+    assert found.verdict == "incomplete"
+    assert "no scan in the event" in found.reasons[0]
+
+
+def test_without_events_a_fault_is_found_but_nothing_passes():
+    assert judged(SETTINGS, "B5", evidence={"events": ()}).verdict == "incomplete"
+    assert judged(SETTINGS, "B5", [Fault("loose", "H3", 100, 110)], {"events": ()}).gauges == ["H3"]
+
+
+@pytest.mark.parametrize("test", ["B2", "B3", "B5"])
+def test_the_verdict_does_not_depend_on_how_scans_are_cut(test):
+    scans, evidence = staged(SETTINGS, test, [Fault("loose", "H3", 100, 110)])
+    blocks = [scans.take(slice(start, start + 37)) for start in range(0, len(scans), 37)]
+    assert judge(CHECKLIST[test], SETTINGS, Conditions(), blocks, evidence) == verdict_of(
+        test, scans, evidence
+    )
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 5])
+@pytest.mark.parametrize("test", ["B2", "B3", "B5", "B12"])
+def test_a_few_scans_prove_nothing(test, count):
+    scans, evidence = staged(SETTINGS, test)
+    assert verdict_of(test, scans.take(slice(count)), evidence).verdict == "incomplete"
+
+
+@pytest.mark.parametrize("test", CHECKLIST)
+def test_another_plate_without_zeros_is_judged_too(test):
+    small = station(base="small.toml")
+    assert judged(small, test).verdict == "pass"
