@@ -37,7 +37,7 @@ def loaded(strain: Floats, noise: Floats) -> Bools:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Reach:
-    """Judges scans by the band where it is known, else by whether a load beyond reach explains them as well."""
+    """Judges scans by the band, or without one by whether a load beyond reach explains them as well."""
 
     noise: Floats
     band_is_beyond: bool | None

@@ -1,4 +1,4 @@
-"""Every method's accuracy and cost, as the tables of docs/accuracy.md. A file's name as argument gets the plot."""
+"""Every method's accuracy and cost, as in docs/accuracy.md. The plot goes to a file named as argument."""
 
 import sys
 import time

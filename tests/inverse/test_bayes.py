@@ -92,6 +92,11 @@ def test_a_band_that_the_strain_rules_out_is_left():
     assert figures.line_load == approx(8e5, rel=0.02)
 
 
+def test_a_push_beside_the_band_is_not_taken_for_a_pull_on_it():
+    figures = operators("bayes", "ifms")(ALL, Band(1, 0.2)).refine(uniform_strain("ifms", 0.6, 0.75))
+    assert figures.line_load == approx(3e5, rel=0.02)
+
+
 def test_a_wrong_gauge_shows_in_the_misfit():
     strain = np.repeat(uniform_strain("ifms", 0.45, 0.95), 2, axis=1)
     strain[3, 1] *= -1

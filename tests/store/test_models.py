@@ -11,6 +11,7 @@ from drivers.errors import InputError
 from ifms_daemon.mechanics.plate import Gauge
 from ifms_daemon.store import models
 from ifms_daemon.store.models import ModelBuild, ensure_influence, load_influence
+from tests.support.command import wait_for
 from tests.support.plates import UNEVEN
 
 TINY = replace(UNEVEN, height=0.4, rib_x=(0.2,), gauges=(Gauge("H", "horizontal", 0.2),))
@@ -66,8 +67,7 @@ def test_the_daemons_build_is_tried_again_after_a_failure(monkeypatch):
         build = ModelBuild(TINY)
         assert build.state == "building"
         task = asyncio.create_task(build.run())
-        while build.state != "failed":
-            await asyncio.sleep(0.01)
+        await asyncio.to_thread(wait_for, lambda: build.state == "failed", "the failure")
         monkeypatch.setattr(models, "_BUILDER", builder)
         assert await task is load_influence(TINY)
         assert (build.state, build.trouble) == ("ready", None)
@@ -81,8 +81,7 @@ def test_cancelling_ends_the_builder(monkeypatch):
 
     async def cancel():
         task = asyncio.create_task(ModelBuild(TINY).run())
-        while not (started := set(psutil.Process().children()) - before):
-            await asyncio.sleep(0.01)
+        started = await asyncio.to_thread(wait_for, lambda: set(psutil.Process().children()) - before, "it")
         task.cancel()
         await asyncio.wait([task])
         return started.pop()

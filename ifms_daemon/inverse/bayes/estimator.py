@@ -30,7 +30,7 @@ class Bayes:
     def __init__(
         self, influence: Influence, gauges: tuple[int, ...], band: Band | None, noise: tuple[float, ...]
     ) -> None:
-        self.gauges, self._influence = gauges, influence
+        self.gauges, self._influence, self._noise = gauges, influence, noise
         self._reach = Reach.of(influence, gauges, band, np.array(noise)[list(gauges)])
         on_plate = band and influence.cover(band.top, band.top + band.thickness).sum() > 0.5
         self._band = band if on_plate else None
@@ -78,6 +78,13 @@ class Bayes:
     def _in_reach(self) -> Bools:
         return within_reach(self._influence, self.gauges)
 
+    def _pushes(self, strain: Floats) -> Bools:
+        """A push beside the band looks like a pull on it, so the whole plate is asked too."""
+        anywhere = bayes(self._influence, self.gauges, None, self._noise)
+        line_loads = np.array([each._usual.operator.rows.line_load for each in (self, anywhere)]) @ strain
+        pushes: Bools = line_loads.max(axis=0) > 0
+        return pushes
+
     def _not_pushed(self, strain: Floats, left: Bools) -> Iterator[tuple[Ints, Smooth]]:
         """Scans that hold only noise or a zero's error, and those that no pushing load explains."""
         if left.any():
@@ -89,9 +96,7 @@ class Bayes:
 
     def _fits(self, strain: Floats) -> Iterator[tuple[Ints, Floats, Mixture, Posterior, bool]]:
         """Groups of scans, with their strain's length, their mixture, its answer, and if it left the band."""
-        pushed = np.flatnonzero(
-            loaded(strain, self._reach.noise) & (self._usual.operator.rows.line_load @ strain > 0)
-        )
+        pushed = np.flatnonzero(loaded(strain, self._reach.noise) & self._pushes(strain))
         sizes = np.linalg.norm(strain[:, pushed], axis=0)
         levels = np.searchsorted(_BETWEEN * self._typical_noise, sizes)
         for level in set(levels.tolist()):
