@@ -21,7 +21,7 @@ class Html:
 Child: TypeAlias = "Html | str | float | Iterable[Child] | None"
 
 
-def tag(name: str, *children: Child, **attributes: str | int) -> Html:
+def tag(name: str, /, *children: Child, **attributes: str | int) -> Html:
     """In an attribute's name, `class_` stands for `class` and `aria_label` for `aria-label`."""
     spelled = "".join(
         f' {key.rstrip("_").replace("_", "-")}="{escape(str(value))}"' for key, value in attributes.items()

@@ -1,0 +1,123 @@
+"""Replay a period under a later calibration or a drifting zero, and show what changes.
+
+The raw scans, the history and the original records stay as they are. With --influxdb the new records are
+written beside the originals, under a `revision` tag.
+
+examples:
+  ifms calibrate revise --calibration gains-2014-06-02
+  ifms calibrate revise --drift autumn spring --start 2013-12-01 --end 2014-05-15 --out winter.parquet
+  ifms calibrate revise --drift --log winter/*.csv --influxdb --revision drift-2014
+"""
+
+import argparse
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from drivers.errors import InputError
+from ifms_daemon.cli.calibrate.options import add_json, add_logs, print_json, tell
+from ifms_daemon.cli.options import config_path, period_of
+from ifms_daemon.cli.sources import source_of
+from ifms_daemon.cli.tables import format_table
+
+if TYPE_CHECKING:
+    from ifms_daemon.pipeline.calibration import Calibration
+    from ifms_daemon.pipeline.records import Records
+    from ifms_daemon.settings.model import Settings
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--calibration",
+        dest="under",
+        metavar="NAME",
+        help="use it throughout; with --drift, all but its zeros",
+    )
+    add("--drift", nargs="*", metavar="NAME", help="interpolate between these zeros (default: all stored)")
+    add("--out", type=Path, metavar="FILE", help="write the new records as CSV, or as Parquet by the suffix")
+    add("--influxdb", action="store_true", help="write the new records to InfluxDB, as a revision")
+    add("--revision", metavar="NAME", help="its tag (default: the calibration's name)")
+    add_json(parser)
+    add_logs(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ifms_daemon.calibration.history import checked_name
+    from ifms_daemon.calibration.revision import Comparison
+    from ifms_daemon.publish import write_windows
+    from ifms_daemon.replay.writers import check_out, writer_to
+
+    if arguments.under is None and arguments.drift is None:
+        raise InputError(
+            "revise", "has no calibration to apply", "Give --calibration NAME, --drift, or both."
+        )
+    period, comparison, refused = period_of(arguments), Comparison(), 0
+    with source_of(arguments) as source, ExitStack() as stack:
+        conditions = source.conditions(*period)
+        revised = _calibrations(arguments, source.settings, list(conditions.calibrations))
+        revision = checked_name(arguments.revision) if arguments.revision else revised[0].name
+        source.require_scans(*period)
+        write = None
+        if arguments.out:
+            check_out(arguments.out, [*source.files, config_path(arguments)])
+            write = stack.enter_context(writer_to(arguments.out))
+
+        def batches() -> Iterator["Records"]:
+            new = replace(conditions, calibrations=revised)
+            after = source.records(*period, details=arguments.influxdb, conditions=new)
+            for old_records, records in zip(source.records(*period), after, strict=True):
+                comparison.add(old_records, records)
+                if write:
+                    write(records)
+                yield records
+
+        if arguments.influxdb:
+            windows = (window for records in batches() for window in records.windows())
+            written = write_windows(source.settings, windows, revision)
+            tell(f"Wrote {written.windows} windows to InfluxDB with the tag revision={revision}.")
+            if refused := written.refused_points:
+                tell(f"It refused {refused} points: {written.reason}")
+        else:
+            for _ in batches():
+                pass
+    summary = {"calibration": revised[0].name, **comparison.record()}
+    if arguments.json:
+        print_json(summary)
+    else:
+        _print(summary)
+    return 1 if refused else 0
+
+
+def _calibrations(
+    arguments: argparse.Namespace, settings: "Settings", stored: list["Calibration"]
+) -> list["Calibration"]:
+    from ifms_daemon.calibration.history import named
+    from ifms_daemon.calibration.revision import drifting, throughout
+
+    if arguments.drift is None:
+        return throughout(named(stored, arguments.under))
+    zeros = [named(stored, name) for name in arguments.drift] or stored
+    return drifting(settings, zeros, named(stored, arguments.under) if arguments.under else None)
+
+
+def _print(summary: dict[str, Any]) -> None:
+    rows, changes = [], []
+    for figure, name, unit in (
+        ("local_peak_mpa", "local peak", "MPa"),
+        ("line_load_kn_m", "line load", "kN/m"),
+    ):
+        found = summary[figure]
+        rows.append(
+            (f"highest {name}, {unit}", found["highest_before"]["value"], found["highest_after"]["value"])
+        )
+        rows.append((f"mean {name}, {unit}", found["mean_before"], found["mean_after"]))
+        if (largest := found["largest_change"])["time"]:
+            changes.append(
+                f"The {name} changes most at {largest['time']}, by {largest['value']:+.4g} {unit}."
+            )
+    rows += [(f"{name} windows", *counts.values()) for name, counts in summary["quality"].items()]
+    print(f"{summary['windows']} windows under {summary['calibration']}\n")
+    print(format_table(rows, ("", "before", "after")), "", *changes, sep="\n")

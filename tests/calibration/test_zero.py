@@ -1,0 +1,114 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ifms_daemon.calibration.scale import Scale
+from ifms_daemon.calibration.zero import take_zero
+from ifms_daemon.pipeline.calibration import Calibration
+from ifms_daemon.pipeline.conditions import Conditions
+from ifms_daemon.pipeline.strain import Strains, calibration_at
+from ifms_daemon.simulate.faults import Fault
+from ifms_daemon.store.store import Store
+from tests.support.bench import at, rig_scans, write_log
+from tests.support.parts import DATA
+from tests.support.stations import station, write_station
+
+SETTINGS = station()
+
+
+def zeroed(scans, settings=SETTINGS):
+    return take_zero(Scale(settings, calibration_at(settings, Conditions(), 0)), scans)
+
+
+def mean_microstrain(settings, calibrations, scans):
+    return Strains(settings, Conditions(calibrations)).of(scans)[0].mean(axis=1) * 1e6
+
+
+def test_a_first_zero_from_the_store_serves_earlier_scans_too(ifms, tmp_path):
+    config, settings = write_station(tmp_path, "ifms.toml"), station(base="ifms.toml")
+    scans = rig_scans(settings, 1800)
+    with Store.for_writing(tmp_path / "data") as store:
+        store.scans.add(scans)
+        done = ifms("calibrate", "zero", "--config", config, "--who", "the crew", "--why", "installed")
+        assert done.returncode == 0, done.stderr
+        assert abs(mean_microstrain(settings, store.calibrations.all(), scans.take(slice(300)))).max() < 0.4
+        assert [(span.start_us, span.end_us) for span in store.recompute.pending()] == [(at(0), at(1799) + 1)]
+    assert ifms("calibrate", "zero", "--config", config).returncode == 0
+    first, second = json.loads(ifms("calibrate", "history", "--json", "--config", config).stdout)
+    assert [first[key] for key in ("name", "valid_from", "who", "why")] == [
+        "zero-2013-11-02",
+        None,
+        "the crew",
+        "installed",
+    ]
+    assert (second["name"], second["valid_from"]) == ("zero-2013-11-02-2", "2013-11-02T10:20:00.000Z")
+    assert "H7" in ifms("calibrate", "history", second["name"], "--config", config).stdout
+    taken = ifms("calibrate", "zero", "--config", config, "--name", first["name"])
+    assert taken.returncode == 2
+    assert "never changed" in taken.stderr
+
+
+def test_the_computed_storm_gives_its_zeros_back_and_its_loaded_part_is_refused(ifms, tmp_path):
+    words = ("calibrate", "zero", "--config", write_station(tmp_path), "--log", DATA / "storm.csv", "--json")
+    quiet = ifms(*words, "--end", "2014-05-01T10:01:50Z", "--dry-run")
+    assert quiet.returncode == 0
+    assert max(abs(gauge["shift_microstrain"] or 0) for gauge in json.loads(quiet.stdout)["gauges"]) < 1
+    loaded = ifms(*words, "--start", "2014-05-01T10:02:00Z", "--end", "2014-05-01T10:04:00Z")
+    assert loaded.returncode == 1
+    assert "looks loaded" in loaded.stderr
+    assert not (tmp_path / "data").exists()
+
+
+@pytest.mark.parametrize("faults", [[], [Fault("step", "V3", size=-300)]])
+def test_a_steady_load_is_refused_unless_forced(ifms, tmp_path, faults):
+    log = write_log(tmp_path / "push.csv", rig_scans(SETTINGS, 15, "thermal", from_s=1300, faults=faults))
+    words = ("calibrate", "zero", "--config", write_station(tmp_path), "--log", log)
+    assert "steady pressure" in ifms(*words).stderr
+    assert ifms(*words, "--force").returncode == 0
+
+
+def test_a_short_blow_is_a_load_but_a_spiking_gauge_is_not():
+    scans = rig_scans(SETTINGS, 300, faults=[Fault("spiking", "H3")])
+    found = zeroed(scans)
+    assert found.load is None
+    assert abs(found.shifts["H3"]) < 0.3
+    scans.values[2:5, 100] += 0.1
+    assert "jump together" in zeroed(scans).load
+
+
+@pytest.mark.parametrize(
+    "drifts", [{"H3": 60}, {"H1": -40, "H2": 30, "H4": -35, "H5": 50, "V1": 20}, {"R0": 45}]
+)
+def test_drift_is_not_mistaken_for_a_load(drifts):
+    found = zeroed(
+        rig_scans(SETTINGS, 60, faults=[Fault("step", name, size=size) for name, size in drifts.items()])
+    )
+    assert found.load is None
+
+
+def test_a_gauge_that_is_left_out_keeps_its_strain_at_the_new_temperature():
+    warm = rig_scans(SETTINGS, 120)
+    warm = replace(warm, values=warm.values + 0.1)
+    found = zeroed(warm.with_channels(SETTINGS.sampling.storm.gauges))
+    assert found.left_out["H2"] == "not read"
+    assert abs(mean_microstrain(SETTINGS, [Calibration("new", 0, found.gauges)], warm)).max() < 0.5
+
+
+@pytest.mark.parametrize(("seconds", "faults"), [(60, [Fault("open", "R0")]), (5, [])])
+def test_there_is_no_zero_without_enough_of_r0(seconds, faults):
+    assert zeroed(rig_scans(SETTINGS, seconds, faults=faults)).refusal.startswith("R0")
+
+
+def test_zeros_are_taken_in_any_unit_and_without_a_reference():
+    gauges = {
+        "H1": {"kind": "horizontal", "x_m": 0.3048, "unit": "ppm"},
+        "H2": {"kind": "horizontal", "x_m": 0.4572, "unit": "microstrain"},
+    }
+    for tables in (gauges, gauges | {"R0": {"kind": "reference"}}):
+        settings = station(base="ifms.toml")
+        settings = type(settings).model_validate({"plate": settings.plate, "gauges": tables})
+        scans = rig_scans(settings, 100)
+        strain = mean_microstrain(settings, [Calibration("new", 0, zeroed(scans, settings).gauges)], scans)
+        assert np.allclose(strain, 0, atol=0.01)
