@@ -3,6 +3,7 @@
 import hashlib
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 MAX_COMMAND_CHARACTERS = 1023
 GENERATIONS = 10
@@ -24,12 +25,20 @@ class Channel:
         return f"{kind}({options},{label})" if options else f"{kind}({label})"
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Schedule:
     letter: str
     period_ms: int
     keep_hours: int
     channels: tuple[Channel, ...]
+
+    @property
+    def period_us(self) -> int:
+        return self.period_ms * 1000
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(channel.name for channel in self.channels)
 
     def text(self) -> str:
         unit, size = next((unit, size) for unit, size in _UNITS_MS if self.period_ms % size == 0)
@@ -46,8 +55,11 @@ class Job:
     @classmethod
     def of(cls, *schedules: Schedule) -> "Job":
         """Named for its content: IF, a hash, and a digit for when the same job must be entered afresh."""
-        content = [(each.text(), [channel.name for channel in each.channels]) for each in schedules]
+        content = [(each.text(), list(each.names)) for each in schedules]
         return cls(f"IF{hashlib.sha256(ascii(content).encode()).hexdigest()[:5].upper()}0", schedules)
+
+    def schedule(self, letter: str) -> Schedule | None:
+        return next((each for each in self.schedules if each.letter == letter), None)
 
     def generation(self, number: int) -> "Job":
         return replace(self, name=f"{self.name[:-1]}{number}")

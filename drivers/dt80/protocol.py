@@ -12,14 +12,23 @@ The rules:
 import re
 from dataclasses import dataclass
 
-from drivers.dt80.records import END_OF_UNLOAD, TRAILER, DataRecord, RecordError, parse_record
+from drivers.dt80.records import (
+    END_OF_SCHEDULE,
+    END_OF_UNLOAD,
+    TRAILER,
+    DataRecord,
+    RecordError,
+    parse_record,
+)
 
 MAX_LINE_BYTES = 4096
 XON, XOFF = b"\x11", b"\x13"
 
 _LINE_END = re.compile(rb"[\r\n]")
 _PROMPT = re.compile(rb" *(DT8\w{0,4}|job)>", re.IGNORECASE)
-_UNLOAD_MARK = re.compile(rb'D,\w+,"[^"]*",[\d/]+,[\d:]+,[\d.]+,([35])(?:;[A-Z*]?(?:,\d*)?)?(?:;\w*){0,2}')
+_UNLOAD_MARK = re.compile(
+    rb'D,\w+,"[^"]*",[\d/]+,[\d:]+,[\d.]+,([35])(?:;[A-Z*]?(?:,\d*){0,2})?(?:;\w*){0,2}'
+)
 _ERROR_RECORD = re.compile(r"E,\w+,.*?,(\d+);(.*?)(?:;\d{4};\w{4})?")
 _ERROR = re.compile(r'(?:^|[\s">])E ?(\d{1,3})(?:$|\s*[-:]\s*|\s+(?=[A-Za-z]{2}))(.*)')
 _OTHER_RECORD = re.compile(rb"[ABCJPSTW],\w+,")
@@ -42,7 +51,7 @@ class Refusal:
 
 @dataclass(frozen=True, slots=True)
 class UnloadEnd:
-    pass
+    whole: bool = True  # or of one schedule's part
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,8 +95,10 @@ def line_events(line: bytes) -> list[Event]:
         events += _unchecked(line[done:start], cause)
         if record is None:
             events += _words(line[start : trailer.end()].decode("latin-1"))
+        elif record.subtype in (END_OF_SCHEDULE, END_OF_UNLOAD):
+            events.append(UnloadEnd(record.subtype == END_OF_UNLOAD))
         else:
-            events.append(UnloadEnd() if record.subtype == END_OF_UNLOAD else record)
+            events.append(record)
         done = trailer.end()
     return events + _unchecked(line[done:], cause)
 
@@ -106,7 +117,7 @@ def _unchecked(text: bytes, cause: str) -> list[Event]:
     if not (text := text.strip()):
         return events
     if mark := _UNLOAD_MARK.fullmatch(text):
-        return [*events, UnloadEnd()] if int(mark[1]) == END_OF_UNLOAD else events
+        return [*events, UnloadEnd(int(mark[1]) == END_OF_UNLOAD)]
     is_other_record = text.startswith(b"E,") or _OTHER_RECORD.match(text)
     if len(text) >= MAX_LINE_BYTES // 2 or (_PIECE_OF_A_RECORD.search(text) and not is_other_record):
         return [*events, Corrupt(cause)]

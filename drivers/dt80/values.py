@@ -14,7 +14,10 @@ _WORDS = {
     Status.REF_ERROR: "RefError",
     Status.DISCONTINUITY: "Discontinuity",
 }
-BAD_WORDS: Mapping[str, Status] = MappingProxyType({word.lower(): status for status, word in _WORDS.items()})
+# "Error" is not the logger's word, but stands for its error markers in exported scans.
+BAD_WORDS: Mapping[str, Status] = MappingProxyType(
+    {word.lower(): status for status, word in _WORDS.items()} | {"error": Status.ERROR_MARKER}
+)
 ERROR_MARKERS = (99999.9, 9.0e9)
 
 # Stricter than float(), which also takes "nan", "1_0" and other scripts' digits.

@@ -24,7 +24,9 @@ def uniform(key: Keys, counter: Ints) -> Floats:
 
 
 def normal(key: Keys, counter: Ints) -> Floats:
-    return np.sqrt(-2 * np.log(uniform(key, counter))) * np.cos(2 * np.pi * uniform(~key, counter))
+    return np.asarray(
+        np.sqrt(-2 * np.log(uniform(key, counter))) * np.cos(2 * np.pi * uniform(~key, counter))
+    )
 
 
 def wander(key: Keys, position: Floats) -> Floats:
@@ -37,7 +39,7 @@ def wander(key: Keys, position: Floats) -> Floats:
 def ease(progress: Floats) -> Floats:
     """From 0 to 1 without a corner, and level outside."""
     part = np.minimum(np.maximum(progress, 0), 1)
-    return part * part * (3 - 2 * part)
+    return np.asarray(part * part * (3 - 2 * part))
 
 
 def _mixed(word: Keys) -> Keys:

@@ -13,6 +13,7 @@ import numpy as np
 from drivers.arrays import Codes, Floats, Ints
 from drivers.scans import ScanBlock, Status
 from drivers.times import SECOND_US
+from drivers.weather import sustained_wind
 from ifms_daemon.inverse.operator import Band
 from ifms_daemon.mechanics.influence import Influence
 from ifms_daemon.mechanics.strip import strip_influence
@@ -43,20 +44,26 @@ class Rig:
         temperature_swing_c: float = 4.0,
     ) -> None:
         """Without an `influence`, plate theory stands in for the solid model."""
-        self.settings, self.start_us, self.faults = settings, start_us, tuple(faults)
+        self.settings, self.start_us, self.seed = settings, start_us, seed
         self.band: Band = band_of(settings)
         self.zeros = {name: self._zero(name, seed) for name in settings.gauges}
-        self._scenario, self._seed, self._swing_c = SCENARIOS[scenario], seed, temperature_swing_c
+        self._scenario, self._swing_c = SCENARIOS[scenario], temperature_swing_c
         self._contact = Contact(influence or strip_influence(settings.geometry), self.band)
         self._rows = {gauge.name: row for row, gauge in enumerate(settings.geometry.gauges)}
-        if strangers := [fault.gauge for fault in faults if fault.gauge not in settings.gauges]:
-            raise ValueError(f"{strangers[0]!r} is not one of the gauges {', '.join(settings.gauges)}")
+        self.faults: list[Fault] = []
+        for fault in faults:
+            self.add_fault(fault)
+
+    def add_fault(self, fault: Fault) -> None:
+        if fault.gauge not in self.settings.gauges:
+            raise ValueError(f"{fault.gauge!r} is not one of the gauges {', '.join(self.settings.gauges)}")
+        self.faults.append(fault)
 
     def truth(self, time_us: Ints) -> Truth:
-        return self._contact.truth(self._scenario.load(self._seconds(time_us), self._seed))
+        return self._contact.truth(self._scenario.load(self._seconds(time_us), self.seed))
 
     def weather(self, time_us: Ints) -> Weather:
-        return weather_at(self._seconds(time_us), self._seed, self._scenario.wind_m_s, self._swing_c)
+        return weather_at(self._seconds(time_us), self.seed, self._scenario.wind_m_s, self._swing_c)
 
     def scans(
         self,
@@ -96,7 +103,7 @@ class Rig:
                 row = names.index(fault.gauge)
                 seconds = self._seconds(time_us[row % len(time_us)])
                 healthy_at = partial(self._strain_at, fault.gauge)
-                strain[row] = fault.applied(strain[row], loaded[row], seconds, healthy_at, self._seed)
+                strain[row] = fault.applied(strain[row], loaded[row], seconds, healthy_at, self.seed)
         for row, name in enumerate(names):
             gauge = self.settings.gauges[name]
             # The logger prints eight digits.
@@ -109,11 +116,11 @@ class Rig:
         seconds = self._seconds(time_us)
         gauges = [self.settings.gauges[name] for name in names]
         on_plate = np.array([[name in self._rows] for name in names])
-        load = self._scenario.load(seconds, self._seed)
+        load = self._scenario.load(seconds, self.seed)
         loaded = self._contact.strains([self._rows.get(name, 0) for name in names], load)
         loaded *= on_plate / np.array([[gauge.gain] for gauge in gauges])
 
-        streams = keys(self._seed, *names)
+        streams = keys(self.seed, *names)
         mismatch = on_plate * _MISMATCH * (2 * uniform(streams, np.array([-1])) - 1)
         thermal = _APPARENT_STRAIN_PER_C * warming_c(seconds, self._swing_c) * (1 + mismatch)
         # The settings give the noise after R0, to which R0 adds half of the variance.
@@ -127,10 +134,10 @@ class Rig:
     def _auxiliary_readings(self, name: str, time_us: Ints) -> Floats:
         channel, weather = self.settings.auxiliary[name], self.weather(time_us)
         value = {
-            "wind": weather.wind_m_s * (channel.height_m / 10) ** 0.11,
+            "wind": weather.wind_m_s / sustained_wind(1.0, channel.height_m),
             "temperature": weather.temperature_c,
             "water_level": weather.water_level_m,
-            "other": uniform(keys(self._seed, name)[0], time_us - self.start_us),
+            "other": uniform(keys(self.seed, name)[0], time_us - self.start_us),
         }[channel.kind]
         return ((value - channel.offset) / (channel.scale or 1)).round(3)
 

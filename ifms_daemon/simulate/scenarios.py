@@ -2,15 +2,24 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache, lru_cache
 from types import MappingProxyType
 
 import numpy as np
 
 from drivers.arrays import Floats
+from ifms_daemon.assess.cone.pulses import PulseTrain
+from ifms_daemon.assess.matlock.cycle import settle
+from ifms_daemon.assess.matlock.exact import Motion
+from ifms_daemon.assess.matlock.model import THESIS
 from ifms_daemon.simulate.chance import ease, keys, uniform, wander
 
 STORM_PEAK_PA = 3.5e6
 THERMAL_PEAK_PA = 0.45e6
+CRUSHING_PEAK_PA = 2.5e6
+MATLOCK_FREQUENCY_HZ = 0.37  # the first mode of the thesis's wind tower
+PULSE_MEAN_PA = 1.2e6
+PULSE_PERIOD_S = 10.5  # of ice 0.3 m thick that moves at 0.2 m/s and breaks at seven thicknesses
 
 _STORM_CYCLE_S, _LULL_S = 600, 90
 _FIRST_SURGE_S, _SURGE_EVERY_S = 6, 75
@@ -75,10 +84,35 @@ def _storm(seconds: Floats, seed: int) -> Load:
     )
 
 
+def _matlock(seconds: Floats, _seed: int) -> Load:
+    """The thesis's five-breakage cycle, on a structure of the natural frequency given above."""
+    motion = _five_breakages()
+    phase = 2 * np.pi * MATLOCK_FREQUENCY_HZ * seconds % motion.duration
+    return _even(CRUSHING_PEAK_PA * motion.force(phase.ravel()).reshape(seconds.shape))
+
+
+@cache
+def _five_breakages() -> Motion:
+    return settle(THESIS, (0.93, -0.012)).motion
+
+
+def _pulses(seconds: Floats, seed: int) -> Load:
+    train = pulse_train(seed)
+    return _even(np.minimum(train.at(seconds % train.duration), STORM_PEAK_PA))
+
+
+@lru_cache(maxsize=4)
+def pulse_train(seed: int) -> PulseTrain:
+    """A day of triangular pulses, which then repeats."""
+    return PulseTrain.random(PULSE_MEAN_PA, PULSE_PERIOD_S, 86400, seed % 2**32)
+
+
 SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
     {
         "no-load": Scenario(_no_load, wind_m_s=3),
         "thermal": Scenario(_thermal, wind_m_s=4),
         "storm": Scenario(_storm, wind_m_s=21),
+        "matlock": Scenario(_matlock, wind_m_s=12),
+        "pulses": Scenario(_pulses, wind_m_s=12),
     }
 )

@@ -1,0 +1,105 @@
+"""The emulated logger at the far end of its cable, with all that can be done to either."""
+
+import math
+import random
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from drivers.dt80.emulator.console import Console
+from drivers.dt80.protocol import XOFF, XON
+from drivers.times import SECOND_US
+
+FAULTS = (
+    "replug SECONDS, silence SECONDS, noise SECONDS, flood BYTES, reset [job] [clock], step SECONDS, "
+    "drift PPM, corrupt, halt"
+)
+NOISE_A_BYTE = 0.003
+
+_NUMBER_RANGES = {
+    **dict.fromkeys(["replug", "silence", "noise"], (0, 1e8)),
+    "flood": (0, 2e7),
+    "step": (-1e9, 1e9),
+    "drift": (-1e5, 1e5),
+}
+
+
+class EmulatedLogger:
+    def __init__(self, console: Console, seed: int = 0) -> None:
+        self.console, self.machine = console, console.machine
+        self.other_faults: dict[str, Callable[[Sequence[str]], None]] = {}
+        self.replugs = 0
+        self._random = random.Random(seed)
+        self._until_us = dict.fromkeys(["replug", "silence", "noise"], 0)
+        self._flood_bytes = 0
+
+    @property
+    def plugged_in(self) -> bool:
+        return not self._lasts("replug")
+
+    def receive(self, data: bytes) -> None:
+        if self.plugged_in and not self._lasts("silence"):
+            self.console.receive(self._noisy(data, inbound=True))
+
+    def advance(self, now_us: int) -> bytes:
+        was_cut = self._lasts("replug") or self._lasts("silence")
+        output = self._noisy(self.console.advance(now_us), inbound=False)
+        flood, self._flood_bytes = b"x" * self._flood_bytes, 0
+        return b"" if was_cut else flood + output
+
+    def inject(self, fault: str) -> None:
+        """Raises ValueError for one that isn't in `FAULTS` or `other_faults`."""
+        kind, *words = fault.split() or [""]
+        if kind in _NUMBER_RANGES:
+            self._inject_sized(kind, _number(kind, words))
+        elif kind == "reset" and set(words) <= {"job", "clock"}:
+            self.console.reset(loses_job="job" in words, loses_clock="clock" in words)
+        elif kind == "corrupt" and not words:
+            self.console.corrupts_an_unload = True
+        elif kind == "halt" and not words:
+            self.machine.scanning = False
+        elif kind in self.other_faults:
+            self.other_faults[kind](words)
+        else:
+            raise ValueError(f"{fault!r} is not one of: {', '.join([FAULTS, *self.other_faults])}")
+
+    def _inject_sized(self, kind: str, size: float) -> None:
+        machine = self.machine
+        if kind == "flood":
+            self._flood_bytes = int(size)
+        elif kind == "step":
+            machine.set_clock(max(machine.stamp_us + round(size * SECOND_US), 0))
+        elif kind == "drift":
+            machine.set_clock(machine.stamp_us)
+            machine.clock = replace(machine.clock, drift_ppm=size)
+        else:
+            self._until_us[kind] = machine.now_us + round(size * SECOND_US)
+            self.replugs += kind == "replug"
+
+    def _lasts(self, kind: str) -> bool:
+        return self.machine.now_us < self._until_us[kind]
+
+    def _noisy(self, data: bytes, *, inbound: bool) -> bytes:
+        """Commands have no CRC. Noise on them is kept to bytes that can't turn one command into another."""
+        if not self._lasts("noise"):
+            return data
+        chance, noisy = self._random, bytearray()
+        for byte in data:
+            kept = bytes([byte])
+            if chance.random() < NOISE_A_BYTE:
+                stray = chance.choice([b"\0", b"\xff", XON, XOFF]) + kept
+                kept = (
+                    stray if inbound else chance.choice([stray, b"", chance.randbytes(chance.randint(1, 8))])
+                )
+            noisy += kept
+        return bytes(noisy)
+
+
+def _number(kind: str, words: Sequence[str]) -> float:
+    low, high = _NUMBER_RANGES[kind]
+    try:
+        (number,) = map(float, words)
+    except ValueError:
+        number = math.nan
+    if not low <= number <= high:
+        raise ValueError(f"{kind} takes one number, from {low:g} to {high:g}")
+    return number

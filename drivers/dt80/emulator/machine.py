@@ -1,0 +1,117 @@
+"""The logger behind its command line: switches, clock, jobs, and the scans that they take."""
+
+import random
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, tzinfo
+
+import numpy as np
+
+from drivers.arrays import Codes, Floats, Ints
+from drivers.dt80.emulator.clock import Clock
+from drivers.dt80.emulator.memory import HeldJob, HeldSchedule
+from drivers.dt80.emulator.quirks import Quirks
+from drivers.dt80.job import Channel
+from drivers.dt80.zone import change_between, offset_at
+from drivers.scans import Status
+
+# What the channels read, as (channels, scans), at the true times given in that shape.
+Signal = Callable[[Sequence[Channel], Ints], tuple[Floats, Codes]]
+
+SERIAL = "080001"
+LATEST_STAMP_US = 13_000
+
+
+@dataclass(frozen=True, slots=True)
+class Taken:
+    """Some scans of one schedule."""
+
+    job: str
+    schedule: str
+    channels: tuple[Channel, ...]
+    time_us: Ints
+    stamp_us: Ints
+    values: Floats
+    status: Codes
+
+
+class Machine:
+    def __init__(
+        self, signal: Signal, now_us: int, quirks: Quirks, seed: int = 0, zone: tzinfo = UTC
+    ) -> None:
+        """The clock starts right in `zone`, and changes with its daylight saving."""
+        self.quirks, self.now_us = quirks, now_us
+        self.clock = Clock(now_us, now_us - offset_at(zone, now_us))
+        self.jobs: dict[str, HeldJob] = {}
+        self.job: HeldJob | None = None
+        self.scanning = True
+        self.watchers: list[Callable[[Taken], None]] = []
+        self._signal, self._zone, self._random = signal, zone, random.Random(seed)
+        self._busy_until_us = 0
+        self.restore_defaults()
+
+    def restore_defaults(self) -> None:
+        self.switches = set("ERNCUM")
+        self.parameters = {15: 0, 31: 1, 38: 46, 41: 3}
+
+    @property
+    def stamp_us(self) -> int:
+        return self.clock.stamp_at(self.now_us)
+
+    @property
+    def going(self) -> list[HeldSchedule]:
+        schedules = self.job.schedules.values() if self.job and self.scanning else ()
+        return [schedule for schedule in schedules if schedule.going]
+
+    def set_clock(self, stamp_us: int) -> None:
+        self.clock = replace(self.clock, set_at_us=self.now_us, set_to_us=stamp_us)
+        self._busy_until_us = 0
+
+    def next_scan_in_us(self) -> int | None:
+        return min((each.period_us - self.stamp_us % each.period_us for each in self.going), default=None)
+
+    def read(self, channels: Sequence[Channel], time_us: Ints) -> tuple[Floats, Codes]:
+        """Channels are read one after another."""
+        delays_us = np.arange(len(channels))[:, None] * round(1e6 / self.quirks.readings_per_s)
+        values, status = self._signal(channels, time_us + delays_us)
+        if self.quirks.marks_bad_values:
+            status = np.where(status == Status.OK, status, Status.ERROR_MARKER).astype(np.uint8)
+        return values, status
+
+    def advance(self, now_us: int) -> list[Taken]:
+        taken = []
+        if change_us := change_between(self._zone, self.now_us, now_us):
+            step_us = offset_at(self._zone, self.now_us) - offset_at(self._zone, now_us)
+            taken = self._scan_until(change_us - 1)
+            self.set_clock(self.stamp_us + step_us)
+        return taken + self._scan_until(now_us)
+
+    def _scan_until(self, now_us: int) -> list[Taken]:
+        after_us, self.now_us = self.stamp_us, now_us
+        going = {schedule.letter: schedule for schedule in self.going}
+        due = sorted(
+            (nominal_us, letter)
+            for letter, each in going.items()
+            for nominal_us in range(
+                after_us - after_us % each.period_us + each.period_us, self.stamp_us + 1, each.period_us
+            )
+        )
+        stamps: dict[str, list[int]] = {}
+        for nominal_us, letter in due:
+            # A scan that falls due while another is being read is skipped.
+            if nominal_us >= self._busy_until_us:
+                reading_us = int(len(going[letter].channels) * 1e6 / self.quirks.readings_per_s)
+                self._busy_until_us = nominal_us + reading_us
+                stamps.setdefault(letter, []).append(nominal_us + self._random.randrange(LATEST_STAMP_US))
+        return [self._take(going[letter], np.array(each, np.int64)) for letter, each in stamps.items()]
+
+    def _take(self, schedule: HeldSchedule, stamp_us: Ints) -> Taken:
+        assert self.job
+        time_us = self.clock.times_of(stamp_us)
+        values, status = self.read(schedule.channels, time_us)
+        if schedule.logging:
+            schedule.store.add(stamp_us, values, status)
+        taken = Taken(self.job.name, schedule.letter, schedule.channels, time_us, stamp_us, values, status)
+        for watcher in self.watchers:
+            watcher(taken)
+        return taken

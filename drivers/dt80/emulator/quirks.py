@@ -1,0 +1,44 @@
+"""What isn't confirmed about a real logger. The defaults are the likeliest; a driver must work with any."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+from typing import Any, Literal, get_args
+
+
+@dataclass(frozen=True, slots=True)
+class Quirks:
+    always_prompts: bool = False  # also with /e or /H
+    sleeps: bool = True  # and loses what it is sent while it wakes
+    refuses_redefinition: bool = True  # of a job that holds data
+    reaches_stored_jobs: bool = True  # by RUNJOB, and by job= in COPYD
+    date_follows_p31: bool = True
+    clock_as_record: bool = False  # in fixed format, T and D are answered by an immediate record
+    marks_bad_values: bool = False  # as 99999.9, not by a word
+    errors: Literal["named", "bare", "record"] = "named"
+    live_during_unload: Literal["dropped", "delayed", "sent"] = "dropped"
+    unload_end: Literal["sealed", "unsealed", "words"] = "sealed"
+    unload_delay_s: float = 0.02
+    readings_per_s: float = 25
+    memory_mb: float = 128
+
+    def changed(self, assignments: Iterable[str]) -> "Quirks":
+        """From texts such as `sleeps=no`. Raises ValueError."""
+        kinds = {field.name: field.type for field in fields(self)}
+        changes: dict[str, Any] = {}
+        for assignment in assignments:
+            name, _, text = assignment.partition("=")
+            if name not in kinds:
+                raise ValueError(f"{name!r} is not one of {', '.join(kinds)}")
+            changes[name] = _value(name, kinds[name], text.lower())
+        return replace(self, **changes)
+
+
+def _value(name: str, kind: object, text: str) -> object:
+    if kind is float:
+        if not (text.replace(".", "", 1).isdecimal() and 0 < float(text) < 1e6):
+            raise ValueError(f"{name} takes a number above 0")
+        return float(text)
+    choices = {"yes": True, "no": False} if kind is bool else {word: word for word in get_args(kind)}
+    if text not in choices:
+        raise ValueError(f"{name} takes {' or '.join(choices)}")
+    return choices[text]

@@ -1,0 +1,92 @@
+"""One piece of a hole: which of its records are this hole's, and what it still lacks.
+
+An unload is chosen by stamp, and a clock that was reset or set back gives several scans the same one. They
+come in the order logged, so each pass of the clock shows as a run of rising stamps.
+"""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+from drivers.dt80.job import Schedule
+from drivers.dt80.records import DataRecord
+from drivers.scans import Mark, ScanBlock
+from ifms_daemon.service.acquisition.blocks import Placed
+from ifms_daemon.service.acquisition.ledger import Hole
+from ifms_daemon.store.store import Store
+
+Identity = tuple[int, str]
+
+
+def stored_elsewhere(
+    store: Store, offsets_us: Sequence[int], start_us: int, end_us: int
+) -> Counter[Identity]:
+    """The scans with these stamps that were placed by other offsets."""
+    found: Counter[Identity] = Counter()
+    for offset_us in offsets_us:
+        for block in store.scans.read(start_us + offset_us, end_us + offset_us):
+            found.update(_identities(block.take(block.time_us - block.stamp_us == offset_us)))
+    return found
+
+
+def runs_of(records: Sequence[DataRecord]) -> list[list[DataRecord]]:
+    runs: list[list[DataRecord]] = []
+    for record in records:
+        if not runs or record.stamp_us <= runs[-1][-1].stamp_us:
+            runs.append([])
+        runs[-1].append(record)
+    return runs
+
+
+def share_of(
+    hole: Hole, records: Sequence[DataRecord], elsewhere: Counter[Identity], rivals: Sequence[Hole]
+) -> list[Placed]:
+    """`rivals` are the open holes of other passes over the same stamps. They take what is left to them."""
+    runs = runs_of(records)
+    fresh = [
+        kept for run in runs if (kept := [record for record in run if not _crossed_off(record, elsewhere)])
+    ]
+    placed = []
+    for number, run in enumerate(fresh):
+        for record in run:
+            claims = [rival for rival in rivals if rival.cursor_us <= record.stamp_us <= rival.end_us]
+            turn = sum(rival.times_us[1] < hole.times_us[1] for rival in claims) if claims else 0
+            if claims and number != min(turn, len(fresh) - 1):
+                continue
+            doubted = len(runs) <= len(claims) if claims else number > 0
+            marks = Mark.CLOCK_RESET * hole.epoch.estimated | Mark.CLOCK_STEPPED * doubted
+            placed.append((record, record.stamp_us + hole.epoch.offset_us, marks))
+    return placed
+
+
+def breaks_in(stamps: Sequence[tuple[int, int]], *, strictly: bool) -> Iterator[tuple[int, int]]:
+    """From (stamp, period) in order, the neighbours with room for a scan between them.
+
+    A change of schedule leaves a pause of up to both periods, which counts only if taken `strictly`.
+    """
+    for (before_us, first_us), (after_us, second_us) in pairwise(stamps):
+        longest_us = 1.5 * min(first_us, second_us)
+        if first_us != second_us and not strictly:
+            longest_us += max(first_us, second_us)
+        if after_us - before_us > longest_us:
+            yield before_us, after_us
+
+
+def bytes_a_record(schedule: Schedule) -> int:
+    return 66 + 10 * len(schedule.channels)
+
+
+def _crossed_off(record: DataRecord, elsewhere: Counter[Identity]) -> bool:
+    identity = _identity(record.stamp_us, record.values)
+    if not elsewhere[identity]:
+        return False
+    elsewhere[identity] -= 1
+    return True
+
+
+def _identities(block: ScanBlock) -> Iterator[Identity]:
+    return map(_identity, block.stamp_us.tolist(), block.values.T.tolist())
+
+
+def _identity(stamp_us: int, values: Sequence[float]) -> Identity:
+    return stamp_us // 1000, repr(sorted(value for value in values if value == value))

@@ -1,0 +1,168 @@
+"""Where each real-time scan belongs in UTC, and which stretches of the logger's memory were missed.
+
+The rules:
+- While the stamps run on unbroken, their offset stays, whatever the host's clock or the time zone does.
+- At a break, a believable stamp keeps its own time. Of the offsets that it could have (two in daylight
+  saving's doubled hour), it takes the one that puts it nearest to when it was expected.
+- A stamp from before 2000 is placed where it was expected, and marked. So is one from a clock that was
+  asked, and found far from a synchronised host's. Without asking, a wrong clock looks like a late record.
+- A scan that lands among earlier ones is marked, and both are kept.
+"""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+
+from drivers.dt80.job import Schedule
+from drivers.dt80.zone import change_between, offsets_of
+from drivers.scans import Mark
+from drivers.times import DAY_US, HOUR_US, SECOND_US, parse_time
+from ifms_daemon.service.acquisition.ledger import Epoch, Hole, Ledger, Loss, Position
+
+EARLIEST_US = parse_time("2000-01-01")
+RESET_TO_US = parse_time("1989-01-01")
+FAR_US = 120 * SECOND_US
+SLACK_US = 3 * SECOND_US
+MAX_RUNS = 8
+NOT_FETCHED = "no record arrived, and listen mode can't ask for it"
+
+_TICK_US = 100_000  # an estimated offset is a multiple, so that stamps keep their place within a tick
+
+
+@dataclass(frozen=True, slots=True)
+class Arrival:
+    at_s: float  # by the event loop's clock
+    host_us: int
+    trusted: bool = False  # the host is synchronised, and the logger can be asked
+    logger_us: int | None = None  # the logger's clock at that moment, if it was asked
+
+
+class Timeline:
+    def __init__(self, ledger: Ledger, zone: tzinfo, *, can_fetch: bool) -> None:
+        self._ledger, self._zone, self._can_fetch = ledger, zone, can_fetch
+        self._arrived_s: float | None = None
+        self._stamps_us: dict[str, int] = {}  # each schedule's last
+        self.doubted = False  # something was lost on the line since the last scan
+        self.breaks = 0
+
+    def runs_on(self, job: str, schedule: Schedule, stamp_us: int) -> bool:
+        if not (last := self._ledger.last) or last.epoch.job != job:
+            return False
+        step_us = stamp_us - last.stamp_us
+        if schedule.letter == last.schedule:
+            return 0 < step_us <= 1.5 * schedule.period_us
+        # Two schedules may run side by side, as after a reset, and one's scans would hide the other's loss.
+        own_step = (stamp_us - self._stamps_us.get(schedule.letter, 0)) / schedule.period_us
+        shorter_us = min(schedule.period_us, last.period_us)
+        return abs(step_us) <= 1.5 * shorter_us and not (
+            self.doubted or own_step <= 0 or 1.5 < own_step < 3.5
+        )
+
+    def needs_the_clock(self, job: str, stamp_us: int, arrival: Arrival) -> bool:
+        """At a break: whether only the logger's clock can tell a late record from a wrong stamp."""
+        epoch = self._epoch(job, stamp_us, arrival)
+        is_new = epoch.estimated and (
+            not self._ledger.last or epoch.offset_us != self._ledger.last.epoch.offset_us
+        )
+        return arrival.trusted and (is_new or abs(stamp_us + epoch.offset_us - arrival.host_us) > FAR_US)
+
+    def place(self, job: str, schedule: Schedule, stamp_us: int, arrival: Arrival) -> tuple[int, int]:
+        """The scan's time and marks."""
+        ledger, last = self._ledger, self._ledger.last
+        unbroken = last and self.runs_on(job, schedule, stamp_us)
+        epoch = last.epoch if last and unbroken else self._epoch(job, stamp_us, arrival)
+        ledger.last = new = Position(epoch, stamp_us, schedule.letter, schedule.period_us, arrival.host_us)
+        time_us = new.time_us
+        if not unbroken:
+            self.breaks += 1
+            ledger.remember_offset(epoch.offset_us)
+            self._stamps_us.clear()
+            self._start_run(time_us)
+            if last:
+                self._note_missing(last, new, self._elapsed_us(last, arrival))
+        *earlier, run = ledger.covered
+        run[1] = max(run[1], time_us)
+        self._stamps_us[schedule.letter], self._arrived_s, self.doubted = stamp_us, arrival.at_s, False
+        repeats = any(start - _TICK_US / 2 <= time_us <= end + _TICK_US / 2 for start, end in earlier)
+        return time_us, Mark.CLOCK_RESET * epoch.estimated | Mark.CLOCK_STEPPED * repeats
+
+    def _start_run(self, time_us: int) -> None:
+        covered = self._ledger.covered
+        # Where a hole will be filled, the scans on either side of it count as one run.
+        if not (self._can_fetch and covered and covered[-1][1] < time_us):
+            covered[:] = [*covered[1 - MAX_RUNS :], [time_us, time_us]]
+
+    def _elapsed_us(self, last: Position, arrival: Arrival) -> int:
+        if self._arrived_s is None:
+            return max(arrival.host_us - last.host_us, 0)
+        return round((arrival.at_s - self._arrived_s) * SECOND_US)
+
+    def _expected_us(self, last: Position | None, stamp_us: int, arrival: Arrival) -> int:
+        if last and not arrival.trusted:
+            return last.time_us + max(self._elapsed_us(last, arrival), last.period_us)
+        age_us = 0 if arrival.logger_us is None else arrival.logger_us - stamp_us
+        return arrival.host_us - (age_us if 0 < age_us < DAY_US else 0)
+
+    def _epoch(self, job: str, stamp_us: int, arrival: Arrival) -> Epoch:
+        last = self._ledger.last
+        expected_us = self._expected_us(last, stamp_us, arrival)
+        estimate_us = (expected_us - stamp_us) // _TICK_US * _TICK_US
+        if stamp_us < EARLIEST_US:
+            return Epoch(job, self._offset_after_reset(last, stamp_us, estimate_us, arrival), estimated=True)
+        zoned = [Epoch(job, offset_us, False) for offset_us in offsets_of(self._zone, stamp_us)]
+        kept = [Epoch(job, last.epoch.offset_us, last.epoch.estimated)] if last else []
+        kept = [epoch for epoch in kept if abs(epoch.offset_us - estimate_us) < HOUR_US / 2]
+        best = min(zoned + kept, key=lambda epoch: abs(epoch.offset_us - estimate_us))
+        if arrival.trusted and arrival.logger_us is not None and abs(best.offset_us - estimate_us) > FAR_US:
+            return Epoch(job, estimate_us, estimated=True)
+        return best
+
+    def _offset_after_reset(
+        self, last: Position | None, stamp_us: int, estimate_us: int, arrival: Arrival
+    ) -> int:
+        if not last:
+            return estimate_us
+        # Had the clock been reset again, less time would have passed on it than has passed here.
+        if last.stamp_us < stamp_us and estimate_us - last.epoch.offset_us < SLACK_US:
+            return last.epoch.offset_us
+        if arrival.trusted or not 0 <= stamp_us - RESET_TO_US < 180 * DAY_US:
+            return estimate_us
+        # A host that lost power too may be behind. But the reset can't have come before the last scan.
+        return max(estimate_us, -((RESET_TO_US - last.time_us) // _TICK_US) * _TICK_US)
+
+    def _note_missing(self, last: Position, new: Position, elapsed_us: int) -> None:
+        ledger, start_us, end_us = self._ledger, last.time_us, new.time_us
+        longest_us = 1.5 * min(last.period_us, new.period_us)
+        if not self._can_fetch:
+            if end_us - start_us > longest_us:
+                ledger.add_loss(Loss(start_us, end_us, NOT_FETCHED))
+            return
+        if last.schedule != new.schedule:
+            start_us -= max(last.period_us, new.period_us)
+        elif max(end_us - start_us, elapsed_us) <= longest_us and not self.doubted:
+            return
+        # If less time has passed on the logger's clock than here, it may have stepped back at any point.
+        behind_us = min(elapsed_us - (end_us - start_us), HOUR_US + max(start_us - end_us, 0))
+        if behind_us > SECOND_US or end_us <= start_us:
+            start_us, end_us = start_us - behind_us - SECOND_US, end_us + behind_us + SECOND_US
+        old, fresh = last.epoch, new.epoch
+        if old == fresh:
+            ledger.add_hole(Hole(old, start_us - old.offset_us, end_us - old.offset_us))
+            return
+        # Either clock may have stamped any of it, unless daylight saving says when one took over.
+        change_us = (
+            None
+            if old.estimated or fresh.estimated
+            else change_between(self._zone, last.time_us, new.time_us)
+        )
+        old_end_us, fresh_start_us = (
+            (change_us - 1, change_us) if change_us else (end_us + SLACK_US, start_us - SLACK_US)
+        )
+        if new.stamp_us < EARLIEST_US and old.offset_us != fresh.offset_us:
+            fresh_start_us = max(fresh_start_us, min(RESET_TO_US + fresh.offset_us, new.time_us))
+        first_us = (
+            min(last.stamp_us, start_us - old.offset_us)
+            if old.offset_us == fresh.offset_us
+            else last.stamp_us
+        )
+        ledger.add_hole(Hole(old, first_us, old_end_us - old.offset_us))
+        ledger.add_hole(Hole(fresh, fresh_start_us - fresh.offset_us, new.stamp_us))

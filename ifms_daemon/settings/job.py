@@ -1,0 +1,59 @@
+"""The logger's job, as the settings describe it."""
+
+import re
+
+from drivers.dt80.job import MAX_COMMAND_CHARACTERS, Channel, Job, Schedule
+from drivers.errors import InputError
+from ifms_daemon.settings.logger import ScheduleSettings
+from ifms_daemon.settings.model import Settings
+
+_KEYS = ("sampling.calm", "sampling.storm")
+_KEEP_DAYS = (14, 3)
+_UNITS = {"ohm": "Ohm", "ppm": "ppm", "microstrain": "uStrain"}
+# One wired or internal channel. Any other word could be a command, and a range would give several values.
+_ONE_CHANNEL = re.compile(r"(\d+[*+#-]?[A-Z]\w*|REFT|VBAT|VEXT|VLITH)(\(.*\))?", re.IGNORECASE)
+
+
+def job_of(settings: Settings) -> Job:
+    """The calm schedule comes first."""
+    schedules = zip(settings.schedules, _KEEP_DAYS, strict=False)
+    return Job.of(*(_schedule(settings, each, each.keep_days or days) for each, days in schedules))
+
+
+def check_job(settings: Settings) -> None:
+    """Refuses what the logger could not run."""
+    limit = settings.logger.readings_per_s
+    for key, wanted, schedule in zip(_KEYS, settings.schedules, job_of(settings).schedules, strict=False):
+        count = len(schedule.channels)
+        if (readings := count * wanted.rate_hz) > limit * (1 + 1e-9):
+            cause = f"{count} channels at {wanted.rate_hz:g} Hz are {readings:g} readings a second"
+            fix = "List fewer channels, lower rate_hz, or raise logger.readings_per_s for a faster logger."
+            raise InputError(key, f"{cause}, and the logger has {limit:g}", fix)
+        if schedule.period_ms > 65535 and schedule.period_ms % 1000:
+            raise InputError(
+                f"{key}.rate_hz", "gives no whole seconds between scans", "Use a rate such as 0.01."
+            )
+        if len(schedule.text()) > MAX_COMMAND_CHARACTERS:
+            cause = f"is over the logger's {MAX_COMMAND_CHARACTERS} characters a line"
+            raise InputError(key, cause, "List fewer channels, or shorten their names.")
+        for channel in schedule.channels:
+            if not _ONE_CHANNEL.fullmatch(channel.source):
+                table = "gauges" if channel.name in settings.gauges else "auxiliary"
+                cause = (
+                    f"{channel.source!r} is not one channel of a logger" if channel.source else "is missing"
+                )
+                raise InputError(
+                    f"{table}.{channel.name}.channel", cause, "Give one such as 1R(4W,II) or 11V."
+                )
+
+
+def _schedule(settings: Settings, schedule: ScheduleSettings, keep_days: float) -> Schedule:
+    channels = (
+        Channel(
+            name,
+            settings.logger_channel(name) or "",
+            _UNITS[gauge.unit] if (gauge := settings.gauges.get(name)) else "",
+        )
+        for name in schedule.channels
+    )
+    return Schedule(schedule.schedule, round(1000 / schedule.rate_hz), round(24 * keep_days), tuple(channels))
