@@ -69,6 +69,8 @@ class Bulletin:
             key: value for key, value in health.items() if key not in ("time", "station", "ice", "sinks")
         }
         fields = dict(_flat(parts | dict(health.get("sinks", {})))) | {
+            "pressure_warning_mpa": self._settings.alarms.pressure_warning_mpa,
+            "pressure_critical_mpa": self._settings.alarms.pressure_critical_mpa,
             "alarms": float(len(alarms)),
             "alarms_critical": float(sum(alarm["severity"] == "critical" for alarm in alarms)),
             "alarm_names": " ".join(

@@ -12,6 +12,7 @@ from drivers.thickness import ThicknessSource
 from ifms_daemon.pipeline.conditions import Conditions
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store import facts, history, inputs
+from ifms_daemon.store.backup import back_up
 from ifms_daemon.store.connections import sibling
 from ifms_daemon.store.database import Database
 from ifms_daemon.store.lock import lock_folder
@@ -140,13 +141,12 @@ class Store:
         with self._database.reading() as connection:
             return facts.select(connection, "WHERE id > ? ORDER BY id LIMIT ?", fact_id, limit)
 
-    def copy_to(self, target: Path) -> None:
-        """A compact copy of one moment, made while the daemon goes on. The target must be absent or empty."""
-        with self._database.reading() as connection:
-            connection.execute("PRAGMA query_only = OFF")
-            connection.execute("PRAGMA temp_store = DEFAULT")
-            connection.execute("VACUUM INTO ?", (str(target.absolute()),))
-            connection.execute("PRAGMA query_only = ON")
+    def back_up(self, target: Path) -> int:
+        return back_up(self._database, target)
+
+    def owns(self, path: Path) -> bool:
+        """Whether it is the store's file or one of SQLite's beside it, which no output may replace."""
+        return path.resolve() in {sibling(self.path.resolve(), end) for end in ("", "-wal", "-shm")}
 
     def health(self) -> StoreHealth:
         size_bytes = free = 0
