@@ -46,6 +46,7 @@ class Weather:
     time_us: Ints
     columns: Mapping[str, Floats]
     notes: list[str]
+    skipped: int
 
 
 def sustained_wind(
@@ -61,6 +62,10 @@ def sustained_wind(
 
     by_duration = over_ten_minute_mean(SUSTAINED_S) / over_ten_minute_mean(averaging_s)
     return speed_m_s * (math.pow(REFERENCE_HEIGHT_M / height_m, exponent) * by_duration)
+
+
+def is_ndbc(opening: bytes) -> bool:
+    return any(_HEADER.match(decode(line)) for line in opening.splitlines())
 
 
 def read_ndbc(path: Path) -> Weather:
@@ -97,7 +102,7 @@ def read_ndbc(path: Path) -> Weather:
         if skipped
         else []
     )
-    return Weather(np.array(times_us, np.int64), columns, notes)
+    return Weather(np.array(times_us, np.int64), columns, notes, len(skipped))
 
 
 def _row(headings: list[str], cells: list[str]) -> tuple[int, list[float]]:

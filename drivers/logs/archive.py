@@ -115,7 +115,7 @@ class Archive:
             log.tally.skip("with no reading of any gauge", rows.lines, len(rows))
         if not (block := self._wiring.block_of(rows, log.tally)):
             return
-        block = block if marks is None else replace(block, marks=marks)
+        block = block if marks is None else replace(block, marks=block.marks | marks)
         if block.status.any() and (blank := (block.status == Status.NOT_READ).all(axis=0)).any():
             log.tally.skip("with no reading of any gauge", rows.lines[blank], int(blank.sum()))
             block, rows = block.take(~blank), rows.take(~blank)

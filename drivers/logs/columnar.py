@@ -78,10 +78,9 @@ def _read_table(piece: bytes, start: int, end: int, layout: Layout, stamp_of: Ca
     if not layout.mark or layout.delimiter == " " or cells <= max(layout.stamp_columns):
         raise ValueError("not a row")
     numbers = layout.columns_within(cells)
-    # These must be empty, as in every row that is neither an alarm nor too long.
-    blanks = [
-        column for column in range(cells) if column >= len(layout.headings) or column in layout.alarm_columns
-    ]
+    # These must be empty, as in every row that is not an alarm, doubted or too long.
+    unusual = layout.alarm_columns + layout.clock_columns
+    blanks = [column for column in range(cells) if column >= len(layout.headings) or column in unusual]
     stamps = layout.stamp_columns
     text = memoryview(piece)[start:end]
     values, status, texts = read_cells(

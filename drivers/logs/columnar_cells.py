@@ -113,7 +113,7 @@ def as_letters(column: Any) -> Codes:
 
 
 def read_stamps(letters: Codes, stamp_of: Callable[[str], Stamp]) -> tuple[Ints, bool]:
-    """The stamps, and whether they are zoned. `stamp_of` reads each hour's first, and digits give the rest."""
+    """The stamps, and whether they are zoned. `stamp_of` reads each hour's first; digits give the rest."""
     first = letters[0].tobytes()
     found = _MINUTES_ON.match(first, first.find(b":"))
     if not found:

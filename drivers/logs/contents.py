@@ -14,6 +14,7 @@ from drivers.scans import ScanBlock, Status
 from drivers.tables.headings import key_of
 from drivers.tables.hints import Hints
 from drivers.times import SECOND_US
+from drivers.weather import is_ndbc, read_ndbc
 
 
 @dataclass(slots=True)
@@ -56,6 +57,8 @@ def contents_of(path: Path, hints: Hints, wiring: Wiring | None = None) -> Conte
             _count(channel, rows, column, log.tally)
     for number, _, moved_us in placer.moves():
         spans[number] = spans[number][0], max(spans[number][1], int(moved_us.max()))
+    if not contents.rows and is_ndbc(log.opening):
+        return _weather_contents(path)
     if not contents.rows and (not log.layouts or log.tally.skipped):
         raise why_no_rows(log)
     for layout in log.layouts:
@@ -77,6 +80,18 @@ def contents_of(path: Path, hints: Hints, wiring: Wiring | None = None) -> Conte
         contents.start_us, contents.end_us = min(span[0] for span in spans), max(span[1] for span in spans)
     contents.skipped = log.tally.skipped
     contents.notes = [f"{path}: {remark}" for remark in log.tally.remarks] + log.tally.located()
+    return contents
+
+
+def _weather_contents(path: Path) -> Contents:
+    weather = read_ndbc(path)
+    time_us = weather.time_us.tolist()
+    contents = Contents(len(time_us), time_us[0], time_us[-1], skipped=weather.skipped, notes=weather.notes)
+    for name, values in weather.columns.items():
+        valid = values[~np.isnan(values)].tolist()
+        missing = {"missing": len(values) - len(valid)} if len(valid) < len(values) else {}
+        extent = min(valid, default=None), max(valid, default=None)
+        contents.channels.append(ChannelContents(name, None, len(valid), *extent, missing))
     return contents
 
 

@@ -13,6 +13,7 @@ from drivers.tables.units import factor_to
 # Says whether a column is one of the station's channels.
 Wanted = Callable[[Heading], bool] | None
 
+_NO_CHANNELS = ("tz", "loggerstamp", "loggerschedule", "loggerclock")
 _ALARM = re.compile(r"(\w\.)?AL(num|state|text)(\.\d+)?", re.IGNORECASE)
 _STAMP_LIKE = re.compile(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d|^[-+]?\d+[.,]\d+$")
 _SPACED_HEADING = re.compile(r"[^\s(]+(?: ?\([^()]*\))?")
@@ -30,6 +31,10 @@ class Layout:
     @cached_property
     def alarm_columns(self) -> tuple[int, ...]:
         return tuple(column for column, each in enumerate(self.headings) if _ALARM.fullmatch(each.name))
+
+    @cached_property
+    def clock_columns(self) -> tuple[int, ...]:
+        return tuple(column for column, each in enumerate(self.headings) if each.key == "loggerclock")
 
     @cached_property
     def in_utc(self) -> bool:
@@ -71,7 +76,10 @@ def layout_for(
     channels = [
         column
         for column, each in enumerate(headings)
-        if column not in stamps and each.text and each.key != "tz" and not _ALARM.fullmatch(each.name)
+        if column not in stamps
+        and each.text
+        and each.key not in _NO_CHANNELS
+        and not _ALARM.fullmatch(each.name)
     ]
     columns = tuple(column for column in channels if wanted is None or wanted(headings[column]))
     return Layout(delimiter, headings, stamps, columns, tuple(sorted(set(channels) - set(columns))))

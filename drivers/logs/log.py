@@ -10,6 +10,7 @@ from drivers.logs.text_log import TextLog
 from drivers.logs.tolerant import HOURS_LOST
 from drivers.tables.hints import Hints
 from drivers.tables.text import WrongKindError
+from drivers.weather import is_ndbc
 
 Log = TextLog | ParquetLog
 
@@ -31,6 +32,8 @@ def why_no_rows(log: Log) -> InputError:
         return WrongKindError(
             path, "is the logger's list of its stores (LISTD), not their data", "Unload with COPYD."
         )
+    if is_ndbc(log.opening):
+        return WrongKindError(path, "is an NDBC weather file", "Name it as weather.file in the settings.")
     if HOURS_LOST in log.tally.findings:
         fix = "Use the original, or format the column as yyyy-mm-dd hh:mm:ss.000 and save it again."
         return InputError(

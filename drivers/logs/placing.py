@@ -50,7 +50,7 @@ class Placer:
             return
         lines, first_us, second_us = (
             np.concatenate([each[k] for each in self._near_changes]) for k in (2, 3, 4)
-        )  # type: ignore[misc]
+        )
         order = np.argsort(lines, kind="stable")
         time_us = np.empty_like(first_us)
         time_us[order] = choose_instants(first_us[order], second_us[order], self._hints, self._tally.path)

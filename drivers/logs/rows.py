@@ -26,6 +26,7 @@ class Shape:
     first_index: int = 0
     cells: int = 0  # in the line of a table, stamps and all; else the number of values
     from_logger: bool = False  # a table in the logger's own layout
+    marks: int = 0  # doubts about the clock, which an export may carry
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,6 +96,8 @@ def read_cell(text: str, mark: str) -> tuple[float, int]:
     value, status = parse_value(text)
     if status != Status.MISSING:
         return value, status
+    if text.lower() == "error":  # as `ifms export` writes the logger's markers
+        return math.nan, Status.ERROR_MARKER
     try:
         number = parse_number(text, mark)
     except ValueError:

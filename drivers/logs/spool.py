@@ -66,6 +66,6 @@ class Spool:
     def _read(self, offset: int, dtype: np.dtype[Any], shape: tuple[int, ...]) -> NDArray[Any]:
         assert self._file
         array = np.empty(shape, dtype)
-        if os.preadv(self._file.fileno(), [array], offset) != array.nbytes:
+        if os.preadv(self._file.fileno(), [array.data], offset) != array.nbytes:
             raise OSError("the temporary file of parsed scans is cut short")
         return array

@@ -11,6 +11,7 @@ from drivers.logs.free_format import FreeFormat
 from drivers.logs.layout import Layout, Wanted, layout_of
 from drivers.logs.rows import UNREADABLE, RowList, Shape, read_cell
 from drivers.logs.tally import Tally
+from drivers.scans import Mark
 from drivers.tables.headings import split_cells
 from drivers.tables.hints import Hints
 from drivers.tables.numbers import decimal_mark
@@ -80,18 +81,19 @@ class LineReader:
             self.layout = layout
         shape, columns = self._shape_of(len(cells), stamp.offset_us is not None)
         read = [read_cell(cells[column], layout.mark or ".") for column in columns]
+        unreadable = [cells[at] for at, cell in zip(columns, read, strict=True) if cell[1] == UNREADABLE]
+        is_alarm = any(cells[column] for column in layout.alarm_columns if column < len(cells))
+        if doubts := " ".join(cells[column] for column in layout.clock_columns if column < len(cells)):
+            marks = (mark for mark in Mark if str(mark.name).removeprefix("CLOCK_") in doubts.upper())
+            shape = replace(shape, marks=sum(marks))
         if any(cells[len(layout.headings) :]):
             self._tally.skip("with more cells than the header", [number])
-        elif any(
-            s == UNREADABLE and _A_STAMP.search(cells[c]) for (_, s), c in zip(read, columns, strict=True)
-        ):
+        elif any(map(_A_STAMP.search, unreadable)):
             self._tally.skip("where two rows have run together", [number])
-        elif not any(cells[column] for column in layout.alarm_columns if column < len(cells)) or any(
-            cells[column] for column in columns
-        ):
-            self.rows.add(shape, number, stamp.wall_us - (stamp.offset_us or 0), read)
-        else:
+        elif is_alarm and not any(cells[column] for column in columns):
             self._tally.note("passed over an alarm row", [number])
+        else:
+            self.rows.add(shape, number, stamp.wall_us - (stamp.offset_us or 0), read)
         return True
 
     def _shape(self, cells: int, zoned: bool) -> tuple[Shape, list[int]]:

@@ -51,7 +51,13 @@ class Wiring:
         values, status = self._gathered(rows, names, tally)
         schedule = self._schedules_of(status, rows, set(names))
         return ScanBlock(
-            self.names, rows.stamp_us, rows.stamp_us, schedule, np.zeros_like(schedule), values, status
+            self.names,
+            rows.stamp_us,
+            rows.stamp_us,
+            schedule,
+            np.full_like(schedule, rows.shape.marks),
+            values,
+            status,
         )
 
     def _by_heading(self, rows: Rows, tally: Tally) -> list[str | None]:

@@ -140,7 +140,8 @@ def _facts(summary: "Summary", source: "Source", whole: bool) -> list[tuple[str,
         f"{duration(end - start)} after {format_time(start)}" for start, end in summary.longest_gaps[:_SHOWN]
     ]
     events = [
-        f"{event.local_peak_mpa:.2f} MPa at {format_time(event.peak_us)}, up to {event.line_load_kn_m:.0f} kN/m, "
+        f"{event.local_peak_mpa:.2f} MPa at {format_time(event.peak_us)}, "
+        f"up to {event.line_load_kn_m:.0f} kN/m, "
         f"over {duration(event.end_us - event.start_us)} ({event.quality})"
         for event in summary.events[:_SHOWN]
     ]

@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -67,7 +67,7 @@ def add_hints(parser: argparse.ArgumentParser, logs: bool = True) -> None:
 
 def hints_of(arguments: argparse.Namespace, timezone: str = "UTC") -> Hints:
     given = {each.name: value for each in fields(Hints) if (value := getattr(arguments, each.name, None))}
-    return Hints(**({"timezone": timezone} | given))
+    return replace(Hints(timezone), **given)
 
 
 @contextmanager

@@ -15,7 +15,7 @@ _READINGS_A_COMMIT = 2000
 
 
 def import_scans(source: Source, start_us: int | None, end_us: int | None) -> tuple[int, int]:
-    """Returns how many scans were new, and how many there were. A daemon computes their windows as late ones."""
+    """Returns the counts of new scans and of all. A daemon computes their windows as late ones."""
     new = scans = 0
     first_us, last_us = source.span or (0, 0)
     with Store.for_writing(source.settings.station.data_dir) as store:

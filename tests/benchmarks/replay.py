@@ -1,0 +1,130 @@
+"""`ifms replay` beside pandas loading the same file, as whole processes in one run.
+
+    python -m tests.benchmarks.replay [--scans 3000000] [--long 30000000] [--runs 3] [--folder DIR]
+
+The log is computed: the emulator's storm, loaded throughout, on ten channels at 1 Hz, in the logger's CSV.
+Each figure is the best of the runs. The long log takes 3.8 GB, and its replay 2.8 GB more while it runs.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from drivers.times import HOUR_US, SECOND_US, format_time, parse_time
+from ifms_daemon.cli.tables import format_table
+from ifms_daemon.simulate.rig import Rig
+from ifms_daemon.store.models import ensure_influence
+from tests.support.command import IFMS
+from tests.support.stations import station, write_station
+
+START_US = parse_time("2014-01-01")
+DISTINCT_SCANS = 500_000
+PANDAS = """import sys, pandas
+table = pandas.read_csv(sys.argv[1])
+table["Timestamp"] = pandas.to_datetime(table["Timestamp"], format="%Y/%m/%d %H:%M:%S.%f")"""
+
+
+def write_log(path, scans):
+    """Eight digits a reading and stamps a few milliseconds late, as the logger writes them."""
+    settings = station()
+    rig = Rig(settings, "storm", start_us=START_US, influence=ensure_influence(settings.geometry))
+    block = rig.scans(START_US, START_US + min(scans, DISTINCT_SCANS) * SECOND_US)
+    # Out and back, so that the temperature has no step where the scans repeat.
+    rows = [",".join(f"{value:.5f}" for value in scan) for scan in block.values.T.tolist()]
+    rows += rows[::-1]
+    late = np.random.default_rng(0)
+    with path.open("w", newline="\r\n") as file:
+        file.write('"Timestamp","TZ",' + ",".join(f'"{name} (Ohm)"' for name in block.channels) + "\n")
+        for first in range(0, scans, len(rows)):
+            count = min(len(rows), scans - first)
+            time_ms = START_US // 1000 + (first + np.arange(count)) * 1000 + late.integers(0, 14, count)
+            stamps = np.datetime_as_string(time_ms.astype("datetime64[ms]")).tolist()
+            file.writelines(
+                f"{stamp[:4]}/{stamp[5:7]}/{stamp[8:10]} {stamp[11:]},n,{row}\n"
+                for stamp, row in zip(stamps, rows, strict=False)
+            )
+
+
+def write_thickness(path, hours):
+    """A different thickness each hour: ice that grows, and an instrument's scatter."""
+    metres = np.linspace(0.4, 0.7, hours) + np.random.default_rng(1).normal(0, 0.01, hours)
+    rows = (f"{format_time(START_US + hour * HOUR_US)},{value:.4f}\n" for hour, value in enumerate(metres))
+    path.write_text("time,thickness_m\n" + "".join(rows))
+
+
+def measure(command):
+    """Seconds by the clock, seconds of CPU, and the most megabytes resident."""
+    started = time.perf_counter()
+    # Started by a small process, since a child's peak memory begins at its parent's.
+    spawn = "import os, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)"
+    report = "import resource; print(*resource.getrusage(resource.RUSAGE_CHILDREN)[:3])"
+    done = subprocess.run(
+        [sys.executable, "-S", "-c", f"{spawn}\n{report}", *map(str, command)], capture_output=True, text=True
+    )
+    if done.returncode:
+        sys.exit(done.stderr)
+    user_s, system_s, resident_kb = map(float, done.stdout.split())
+    return time.perf_counter() - started, user_s + system_s, resident_kb / 1024
+
+
+def replay(folder, log, name, ice, *flags):
+    (folder / name).mkdir(exist_ok=True)
+    config = write_station(folder / name, window={"length_s": 10, "step_s": 10}, ice=ice)
+    return [*IFMS, "replay", log, "--config", config, "--out", folder / "records.parquet", *flags]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scans", type=int, default=3_000_000)
+    parser.add_argument("--long", type=int, default=30_000_000, help="0 leaves the long log out")
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--folder", type=Path, help="keeps the logs there for the next time")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = arguments.folder or Path(scratch)
+        folder.mkdir(exist_ok=True)
+        logs = {scans: folder / f"{scans}.csv" for scans in (arguments.scans, arguments.long) if scans}
+        for scans, path in logs.items():
+            if not path.exists():
+                write_log(path, scans)
+        write_thickness(folder / "thickness.csv", arguments.scans // 3600 + 1)
+        log = logs[arguments.scans]
+        commands = {
+            "pandas.read_csv and to_datetime": [sys.executable, "-c", PANDAS, log],
+            "replay, fixed thickness": replay(folder, log, "fixed", {}),
+            "replay, hourly thickness": replay(
+                folder, log, "fixed", {}, "--thickness", folder / "thickness.csv"
+            ),
+            "replay, no thickness": replay(folder, log, "unknown", None),
+        }
+        runs = [[measure(command) for command in commands.values()] for _ in range(arguments.runs)]
+        best = dict(zip(commands, map(min, zip(*runs, strict=True)), strict=True))
+        scans = dict.fromkeys(commands, arguments.scans)
+        if arguments.long:
+            best["replay, long log"] = measure(replay(folder, logs[arguments.long], "fixed", {}))
+            scans["replay, long log"] = arguments.long
+    pandas_s, fixed_s = (best[name][0] / arguments.scans for name in list(commands)[:2])
+    rows = [
+        (
+            name,
+            scans[name],
+            wall_s,
+            cpu_s,
+            round(mb),
+            wall_s / scans[name] / pandas_s,
+            wall_s / scans[name] / fixed_s,
+        )
+        for name, (wall_s, cpu_s, mb) in best.items()
+    ]
+    print(f"{os.cpu_count()} cores; the ratios are of the time a scan")
+    print(format_table(rows, ("work", "scans", "s", "CPU s", "MB", "x pandas", "x fixed")))
+
+
+if __name__ == "__main__":
+    main()
