@@ -1,7 +1,7 @@
-"""Writes the store's raw scans as CSV: `time`, then a column for each gauge, as read. The daemon may be running.
+"""Writes the store's raw scans as CSV: `time`, then a column for each gauge, as read.
 
 A cell is empty where the gauge was not read, and holds the logger's word, such as OverRange, where it gave no
-number. `ifms replay` reads the file back.
+number. `ifms replay` reads the file back. The daemon may be running.
 
 examples:
   ifms export --start 2014-05-01 --end 2014-05-02 > may-1.csv

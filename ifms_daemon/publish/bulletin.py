@@ -88,16 +88,15 @@ class Bulletin:
         """Of the tests and checks whose verdict has changed."""
         lines = []
         for group, kind in (("tests", "test"), ("checks", "check")):
-            for name, item in checklist.get(group, {}).items():
-                verdict = {
-                    "state": item.get("state"),
-                    "gauges": " ".join(item.get("gauges") or ()),
-                    "judged": item.get("time") or "",
-                }
+            for place, (name, item) in enumerate(checklist.get(group, {}).items(), 1):
+                fields = {key: item.get(key) or "" for key in ("state", "title", "reason")}
+                fields |= {"gauges": " ".join(item.get("gauges") or ()), "judged": item.get("time") or ""}
+                # A check is judged again every minute, which alone is no news.
+                verdict = (fields["state"], fields["gauges"], kind == "test" and fields["judged"])
                 if self._checklist.get((kind, name)) != verdict:
                     self._checklist[kind, name] = verdict
                     start = series("checklist", station=self._station, kind=kind, item=name)
-                    lines += line(start, verdict | {"reason": item.get("reason") or ""}, time_us)
+                    lines += line(start, fields | {"place": place}, time_us)
         return lines
 
 

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 from drivers.errors import InputError
 from ifms_daemon.publish.detached import detached
+from ifms_daemon.publish.fact_points import FactPoints
 from ifms_daemon.publish.feed import Feed
-from ifms_daemon.publish.points import WindowPoints, fact_lines
+from ifms_daemon.publish.points import WindowPoints
 from ifms_daemon.publish.sink import SinkState, Standing
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.settings.sinks import InfluxSettings
@@ -30,7 +31,7 @@ class InfluxSink:
     def __init__(self, settings: Settings, own: InfluxSettings, store: Store) -> None:
         self._station, self._settings, self._store = settings.station, own, store
         self._outbox = store.outbox
-        self._points = WindowPoints(settings)
+        self._points, self._facts = WindowPoints(settings), FactPoints(settings, store.calibrations)
         self._standing = Standing(self.name)
         self._batch = MOST_A_REQUEST
         self._rewind()
@@ -82,7 +83,7 @@ class InfluxSink:
         lines = [line for window in self._windows.take(self._batch) for line in self._points.lines(window)]
         lines += [line for own in self._others.take(4 * self._batch) for line in own]
         facts = self._store.facts_after(self._outbox.cursor(self.name, None), 4 * self._batch)
-        lines += [line for fact in facts for line in fact_lines(self._station.id, fact)]
+        lines += [line for fact in facts for line in self._facts.lines(fact)]
         behind = self._windows.behind or self._others.behind or len(facts) == 4 * self._batch
         if behind:
             lines += self._present()

@@ -22,6 +22,14 @@ def line(start: str, fields: Mapping[str, object], time_us: int | None) -> list[
     return [f"{start} {known}" if time_us is None else f"{start} {known} {time_us}000"]
 
 
+def cast(kind: type, value: object) -> object:
+    """A field keeps one type for good, so a whole number must not pass for an integer."""
+    try:
+        return None if value is None else kind(value)
+    except (ValueError, OverflowError):  # a count that is NaN or infinite
+        return None
+
+
 @lru_cache(maxsize=1000)
 def _word(text: str) -> str:
     # No version of the protocol can escape a line break here, and they differ over a backslash.

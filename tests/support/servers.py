@@ -164,7 +164,7 @@ def retained(broker, topic, **options):
 
 
 class InfluxDB(Server):
-    """With `login`, a name and password, it takes no one else. `tls` is a certificate and its key."""
+    """With `login`, a name and password, it takes no one else. `tls`: certificate, key, authority."""
 
     def __init__(self, folder, database="ifms", login=None, http="", tls=None):
         super().__init__(folder, "influxdb")
@@ -172,7 +172,9 @@ class InfluxDB(Server):
         self._opener = DIRECT
         if tls:
             http += '\nhttps-enabled = true\nhttps-certificate = "{}"\nhttps-private-key = "{}"'.format(*tls)
-            trust = urllib.request.HTTPSHandler(context=ssl.create_default_context(cafile=tls[0]))
+            trust = urllib.request.HTTPSHandler(
+                context=ssl.create_default_context(cafile=tls[2] if tls[2:] else tls[0])
+            )
             self._opener = urllib.request.build_opener(urllib.request.ProxyHandler({}), trust)
             self.url = self.url.replace("http", "https")
         config = self.folder / "influxdb.conf"
