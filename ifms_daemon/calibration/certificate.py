@@ -8,7 +8,7 @@ from drivers.times import SECOND_US, format_time
 from ifms_daemon.calibration.checklist import CHECKLIST
 from ifms_daemon.calibration.history import GAUGE_COLUMNS, gauge_rows, valid_from
 from ifms_daemon.calibration.runs import Run
-from ifms_daemon.calibration.verdict import columns_of
+from ifms_daemon.calibration.verdict import cells_of, columns_of
 from ifms_daemon.document import plots
 from ifms_daemon.document.markup import Child, Html, Tone, badge, facts, notice, section, table, tag, tiles
 from ifms_daemon.document.page import page
@@ -95,9 +95,7 @@ def _history(calibrations: Sequence[Calibration]) -> Child:
 
 def _run(run: Run, earlier: Sequence[Run]) -> Html:
     columns = columns_of(run)
-    rows = [
-        (each["gauge"], _badge(each["verdict"]), *(each[key] for key in columns)) for each in run["results"]
-    ]
+    rows = [(each["gauge"], _badge(each["verdict"]), *cells_of(each, columns)) for each in run["results"]]
     timeline = sorted(
         [
             (each["start_us"], f"{each['note']}, for {(each['end_us'] - each['start_us']) / SECOND_US:.0f} s")

@@ -33,7 +33,7 @@ def read_events(path: Path, hints: Hints, span_us: tuple[int, int] | None) -> tu
     column = table.column("note", "notes", "comment", "description", "event")
     notes = [""] * len(table) if column is None else table.texts(column)
     rows = [Event(*period, note) for period, note in zip(periods_of(table), notes, strict=True)]
-    findings = [found for note in notes if (found := _inspection(note)) is not None]
+    findings = [good for good in map(_inspection, notes) if good is not None]
     offsets = [float(found[1].replace(",", ".")) for note in notes if (found := _CLOCK.search(note))]
     evidence = Evidence(
         tuple(row for row in rows if not _is_a_remark(row, span_us)),
@@ -45,7 +45,7 @@ def read_events(path: Path, hints: Hints, span_us: tuple[int, int] | None) -> tu
 
 def periods_of(table: Table) -> list[tuple[int, int]]:
     columns = table.require("start"), table.require("end")
-    starts, ends = (table.times(column).tolist() if len(table) else [] for column in columns)
+    starts, ends = (table.times(column).tolist() for column in columns)
     for row, (start_us, end_us) in enumerate(zip(starts, ends, strict=True)):
         if end_us < start_us:
             raise InputError(table.place(row), "ends before it starts", "Correct its times.")

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+# When the weather was read, with the air's temperature in Celsius if that was among it.
+Weather = tuple[tuple[int, float | None], ...]
+
 
 @dataclass(frozen=True, slots=True)
 class Event:
@@ -20,5 +23,4 @@ class Evidence:
     clock_offset_s: float | None = None  # logger minus true time: the largest that was measured
     inspection_good: bool | None = None
     period_us: tuple[int, int] | None = None  # when the test ran, so that missing scans at its ends count
-    # When the weather was read, with the air's temperature in Celsius if that was among it.
-    weather: tuple[tuple[int, float | None], ...] = ()
+    weather: Weather = ()

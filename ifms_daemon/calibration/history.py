@@ -8,7 +8,7 @@ from typing import Any
 
 from drivers.errors import InputError
 from drivers.times import DAY_US, format_time
-from ifms_daemon.pipeline.calibration import Calibration, GaugeCalibration
+from ifms_daemon.pipeline.calibration import Calibration
 from ifms_daemon.pipeline.conditions import Conditions
 from ifms_daemon.pipeline.strain import calibration_at
 from ifms_daemon.settings.model import Settings
@@ -48,18 +48,22 @@ def add_calibration(
     settings: Settings,
     store: Store,
     kind: str,
-    gauges: Mapping[str, GaugeCalibration],
+    measured: Mapping[str, Mapping[str, Any]],
     measured_from_us: int,
     entry: Entry,
     zeroed_us: int | None = None,
 ) -> Added:
-    """It holds from when it was measured, unless it is the first zero, which also serves all scans before."""
+    """The calibration in force, with the gauges' `measured` values in place of its own.
+
+    It holds from when it was measured, but a first zero also serves the scans before, which had none.
+    """
     stored = store.calibrations.all()
-    before = calibration_at(settings, Conditions(stored), measured_from_us)
+    valid_from_us = measured_from_us if entry.valid_from_us is None else entry.valid_from_us
+    before = calibration_at(settings, Conditions(stored), valid_from_us)
     first = zeroed_us is not None and all(gauge.zero is None for gauge in before.gauges.values())
-    valid_from_us = entry.valid_from_us
-    if valid_from_us is None:
-        valid_from_us = FROM_THE_START_US if first and not stored else measured_from_us
+    if first and entry.valid_from_us is None:
+        valid_from_us = max(before.valid_from_us, FROM_THE_START_US)
+    gauges = {name: replace(gauge, **measured.get(name, {})) for name, gauge in before.gauges.items()}
     calibration = Calibration(
         checked_name(entry.name) if entry.name else _free_name(kind, measured_from_us, stored),
         valid_from_us,
@@ -111,17 +115,14 @@ def named(calibrations: list[Calibration], name: str) -> Calibration:
     raise InputError(name, "is not a stored calibration", "`ifms calibrate history` lists them.")
 
 
-def with_baseline(before: Calibration, results: Iterable[Mapping[str, Any]]) -> dict[str, GaugeCalibration]:
-    """With the noise and the temperature coefficients that B3 or B4 measured."""
-    gauges = dict(before.gauges)
-    for result in results:
-        keys = ("noise_microstrain", "temperature_microstrain_c", "r0_mismatch")
-        gauge = replace(
-            gauges[result["gauge"]], **{key: result[key] for key in keys if result[key] is not None}
-        )
-        noise = max(gauge.noise_microstrain, _LEAST_NOISE_MICROSTRAIN)
-        gauges[result["gauge"]] = replace(gauge, noise_microstrain=noise)
-    return gauges
+def of_baseline(results: Iterable[Mapping[str, Any]]) -> dict[str, dict[str, float]]:
+    """The noise and the temperature coefficients that B3 or B4 measured."""
+    keys = ("noise_microstrain", "temperature_microstrain_c", "r0_mismatch")
+    measured = {each["gauge"]: {key: each[key] for key in keys if each[key] is not None} for each in results}
+    for values in measured.values():
+        if values.get("noise_microstrain", 1) < _LEAST_NOISE_MICROSTRAIN:
+            values["noise_microstrain"] = _LEAST_NOISE_MICROSTRAIN
+    return measured
 
 
 def _put_records_right(store: Store, calibration: Calibration, first: bool) -> str:

@@ -78,4 +78,5 @@ class Readings:
 
 
 def centred(rows: Floats) -> Floats:
-    return rows - np.array([level(row) for row in rows])[:, None]
+    levels: Floats = np.array([level(row) for row in rows])
+    return rows - levels[:, None]

@@ -7,12 +7,13 @@ from typing import Any
 
 from drivers.times import format_time
 from ifms_daemon.calibration.checklist import CHECKLIST, Procedure
-from ifms_daemon.calibration.evidence import Event, Evidence
+from ifms_daemon.calibration.evidence import Event, Evidence, Weather
 from ifms_daemon.calibration.verdict import Judgement
 from ifms_daemon.store.store import Store
 
 Run = dict[str, Any]
 
+OPEN_RUN = "checklist_run"
 LAST_RECORDED = "checklist_recorded"
 
 _FORMAT = 1
@@ -56,9 +57,7 @@ def evidence_of(run: Mapping[str, Any]) -> Evidence:
     return Evidence(events, kept["clock_offset_s"], kept["inspection_good"], period_us and tuple(period_us))
 
 
-def stored_weather(
-    store: Store, start_us: int | None, end_us: int | None
-) -> tuple[tuple[int, float | None], ...]:
+def stored_weather(store: Store, start_us: int | None, end_us: int | None) -> Weather:
     return tuple(
         (time_us, readings.get("air_c")) for time_us, readings in store.weather.read(start_us, end_us)
     )
@@ -66,6 +65,29 @@ def stored_weather(
 
 def latest_runs(store: Store | None) -> dict[str, Run]:
     return {test: run for test, _, run in (store.checklist.runs() if store else ())}
+
+
+def checklist_state(
+    tests: Mapping[str, dict[str, Any]],
+    checks: Mapping[str, dict[str, Any]],
+    open_run: Mapping[str, Any] | None,
+) -> dict[str, Any]:
+    """As it is published."""
+    tests, running = dict(tests), None
+    if open_run:
+        name, start, until = (
+            open_run["test"],
+            format_time(open_run["start_us"]),
+            format_time(open_run["until_us"]),
+        )
+        running = {"test": name, "start": start, "until": until}
+        tests[name] = tests[name] | {
+            "state": "running",
+            "time": start,
+            "gauges": [],
+            "reason": f"until {until} at most",
+        }
+    return {"tests": tests, "checks": dict(checks), "running": running}
 
 
 def states_of(runs: Mapping[str, Run]) -> dict[str, dict[str, Any]]:

@@ -115,6 +115,11 @@ def columns_of(record: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
+def cells_of(result: Mapping[str, Any], columns: Iterable[str]) -> list[str | None]:
+    decimals = {"reading": 5, "temperature_microstrain_c": 3, "noise_microstrain": 2, "recovery_s": 0}
+    return [None if result[key] is None else f"{result[key]:z.{decimals.get(key, 1)}f}" for key in columns]
+
+
 def figure(value: float, decimals: int = 2) -> float | None:
     """A result's number: rounded, and None where unknown."""
     return round(float(value), decimals) + 0.0 if abs(value) < float("inf") else None

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from drivers.scans import ScanBlock
-from drivers.times import HOUR_US, SECOND_US, format_time
+from drivers.times import HOUR_US, SECOND_US
 from ifms_daemon.calibration.evidence import Evidence
 from ifms_daemon.calibration.judge import judge
 from ifms_daemon.calibration.runs import (
     LAST_RECORDED,
+    OPEN_RUN,
     Run,
+    checklist_state,
     keep_run,
     latest_runs,
     run_record,
@@ -32,7 +34,6 @@ from ifms_daemon.store.store import Store
 
 TICK_S = 0.5
 
-_KEPT_AS = "checklist_run"
 _CALM_AGAIN_US = 600 * SECOND_US
 _SILENT_S = 60
 _HOLD_S = 10
@@ -45,7 +46,7 @@ class Checklist:
         self.settings, self.acquisition, self._store = settings, acquisition, store
         self.on_conditions: Callable[[], None] = lambda: None
         self.clock, self.readings = ScanClock(), LiveReadings(settings)
-        kept = store.state.get(_KEPT_AS)
+        kept = store.state.get(OPEN_RUN)
         self.open_run = OpenRun(**kept) if kept else None
         self.handlers = Steps(self).handlers
         self._marking = Marking(store, lambda: self.on_conditions())
@@ -55,16 +56,9 @@ class Checklist:
 
     @property
     def state(self) -> dict[str, Any]:
-        tests, running = dict(self._tests), None
-        if run := self.open_run:
-            running = {
-                "test": run.test,
-                "start": format_time(run.start_us),
-                "until": format_time(run.until_us),
-            }
-            tests[run.test] = tests[run.test] | {"state": "running", "time": running["start"], "gauges": []}
-            tests[run.test]["reason"] = f"until {running['until']} at most"
-        return {"tests": tests, "checks": dict(self._checks.states), "running": running}
+        return checklist_state(
+            self._tests, self._checks.states, vars(self.open_run) if self.open_run else None
+        )
 
     @property
     def spans(self) -> list[tuple[int, int]]:
@@ -98,7 +92,7 @@ class Checklist:
                     states_of(await asyncio.to_thread(latest_runs, self._store)),
                 )
             if self.open_run:
-                await self._tend(self.open_run)
+                await self.tend(self.open_run)
             if blocks := self._checks.take_due():
                 await asyncio.to_thread(self._checks.check, blocks, self.acquisition.state.clock_drift_s)
             elif self.clock.silent_s > _SILENT_S + 3 / self.settings.calm_schedule.rate_hz:
@@ -106,7 +100,7 @@ class Checklist:
             await asyncio.sleep(TICK_S)
 
     def keep(self) -> None:
-        self._store.state.set(_KEPT_AS, self.open_run and asdict(self.open_run))
+        self._store.state.set(OPEN_RUN, self.open_run and asdict(self.open_run))
 
     def renew(self, run: OpenRun, hands_off_s: float = 0) -> None:
         """Marks scans for another time-out, and has every gauge read meanwhile."""
@@ -139,7 +133,8 @@ class Checklist:
         self.keep()  # only now, so that a restart meanwhile has it judged after all
         return record
 
-    async def _tend(self, run: OpenRun) -> None:
+    async def tend(self, run: OpenRun) -> None:
+        """Ends a run whose time is up, and renews a baseline's lease while the plate is calm."""
         now_us, logger = self.clock.now_us, self.acquisition.state
         # Until the logger speaks after a restart, the time is only the host's.
         if not self.clock.heard and self.clock.silent_s < _SILENT_S:

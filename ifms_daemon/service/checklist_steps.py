@@ -1,4 +1,4 @@
-"""What a terminal may ask of the checklist, through the local channel. Each step renews the run's lease."""
+"""What a terminal may ask of the checklist, through the local channel."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Mapping
@@ -47,6 +47,8 @@ class Steps:
     async def _start(self, arguments: Arguments) -> int:
         """The answer names the run in later steps."""
         await self._logger_heard(within_s=5 + 2 * self._interval_s)
+        if self._checklist.open_run:
+            await self._checklist.tend(self._checklist.open_run)
         if run := self._checklist.open_run:
             cause = f"has been under way since {format_time(run.start_us)}"
             raise InputError(run.test, cause, "Wait for it, or end it with `ifms calibrate stop`.")

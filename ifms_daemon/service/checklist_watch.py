@@ -41,7 +41,7 @@ class ScanClock:
     def now_us(self) -> int:
         if self._last_us is None:
             return time.time_ns() // 1000
-        return self._last_us + round(self.silent_s * SECOND_US)
+        return (self._last_us // 1000 + int(self.silent_s * 1000)) * 1000  # as exact as a file's times
 
 
 class SelfChecks:

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from ifms_daemon.mechanics.footprints import patch_strain, ring_strain
+from ifms_daemon.pipeline.calibration import Calibration, GaugeCalibration
 from ifms_daemon.store.models import ensure_influence
 from ifms_daemon.store.store import Store
-from tests.support.bench import rig_scans, write_log, write_rows
+from tests.support.bench import at, rig_scans, write_log, write_rows
 from tests.support.parts import DATA
 from tests.support.stations import station, write_station
 
@@ -72,6 +73,17 @@ def test_one_step_is_measured_from_the_zero_and_far_gauges_keep_their_gain(load_
     done = load_test(strain, [150], "force_kn", "--patch", 0.4, 0.2, "--x", 0.76, "--dry-run")
     assert_recovered(done.gains)
     assert done.gains["H7"] is None
+
+
+def test_gains_from_an_old_test_keep_the_zero_that_is_in_force_when_they_take_over(load_test, tmp_path):
+    with Store.for_writing(tmp_path / "data") as store:
+        store.calibrations.add(
+            Calibration("spring", at(1e6), {"H3": GaugeCalibration(350.5)}, zeroed_us=at(1e6))
+        )
+        load_test(ring(), [0, 50], "force_kips", "--ring", "--valid-from", "2015-01-01")
+        newest = store.calibrations.all()[-1]
+    assert (newest.gauges["H3"].zero, newest.zeroed_us) == (350.5, at(1e6))
+    assert newest.gauges["H3"].gain == pytest.approx(1 / 1.05, rel=0.005)
 
 
 def test_a_reversed_gauge_gets_a_negative_gain(load_test):

@@ -81,6 +81,14 @@ def test_a_baseline_takes_weather_from_a_buoy_and_can_be_accepted(judge, tmp_pat
     assert stored.valid_from_us > START_US
 
 
+def test_a_baseline_takes_weather_from_a_column_that_the_settings_lack(ifms, tmp_path):
+    logged = station(sampling=None, auxiliary={"Air_temp": {"kind": "temperature", "channel": "11TK"}})
+    log = write_log(tmp_path / "log.csv", staged(logged, "B4")[0])
+    done = ifms("calibrate", "judge", "B4", "--log", log, "--config", write_station(tmp_path), "--json")
+    assert verdict(done) == (0, "pass", [])
+    assert json.loads(done.stdout)["results"][0]["temperature_microstrain_c"] == pytest.approx(10, rel=0.1)
+
+
 def test_recorded_verdicts_reach_the_state_and_the_certificate(judge, ifms, tmp_path):
     rows = [(60, 70, "<script>alert(1)</script>"), *THREE[1:]]
     judge("B7", [Fault("loose", "V1", 140, 150)], rows, "--record", "--who", "<b>me</b>")

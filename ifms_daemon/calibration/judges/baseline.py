@@ -93,7 +93,8 @@ def _levels(minutes: Minutes, air_c: Floats, period_us: tuple[int, int]) -> tupl
 
 
 def _from_first(rows: Floats) -> Floats:
-    return rows - np.array([level(known(row)[:1]) for row in rows])[:, None]
+    firsts: Floats = np.array([level(known(row)[:1]) for row in rows])
+    return rows - firsts[:, None]
 
 
 def _size(drift: Floats) -> float:

@@ -11,7 +11,7 @@ examples:
 """
 
 import argparse
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -79,13 +79,13 @@ def run(arguments: argparse.Namespace) -> int:
         Scale(settings, before), ensure_influence(plate, settings.station.data_dir), steps, scans
     )
     _show(fits, before, arguments.json)
-    found = {fit.gauge: replace(before.gauges[fit.gauge], gain=fit.gain) for fit in fits if fit.gain}
+    found = {fit.gauge: {"gain": fit.gain} for fit in fits if fit.gain}
     if not found:
         tell("The test gives no gauge a gain, so nothing is stored.")
         return 1
     if not arguments.dry_run:
         with Store.for_writing(settings.station.data_dir) as store:
-            tell(add_calibration(settings, store, "gains", {**before.gauges, **found}, end_us, entry).message)
+            tell(add_calibration(settings, store, "gains", found, end_us, entry).message)
     return 0
 
 

@@ -13,17 +13,16 @@ examples:
 """
 
 import argparse
-from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from drivers.errors import InputError
 from drivers.times import format_time
+from ifms_daemon.cli.calibrate.channel import channel
 from ifms_daemon.cli.calibrate.guide import Guide
 from ifms_daemon.cli.calibrate.keyboard import Keyboard
 from ifms_daemon.cli.calibrate.options import add_entry, add_json, add_test, entry_of, tell
 from ifms_daemon.cli.calibrate.verdicts import OFFERS, accept, print_verdict
 from ifms_daemon.cli.options import positive, settings_of
-from ifms_daemon.store.control import NoDaemon, ask
 
 if TYPE_CHECKING:
     from ifms_daemon.settings.model import Settings
@@ -57,16 +56,10 @@ def run(arguments: argparse.Namespace) -> int:
     _check(arguments, settings)
     keyboard = Keyboard(listening=arguments.auto is None)
     guide = Guide(settings.station.data_dir, procedure, keyboard, arguments.auto)
-    with ExitStack() as stack:
-        try:
-            ask(settings.station.data_dir, "checklist_state")
-        except NoDaemon:
-            from ifms_daemon.service.checklist_alone import logging_alone
-
-            stack.enter_context(logging_alone(settings))
+    with channel(settings) as alone, keyboard.in_use():
+        if alone:
             tell("No daemon is running, so this command logs the scans itself.")
             arguments.wait = True
-        stack.enter_context(keyboard.in_use())
         record = _carry_out(arguments, settings, guide)
         if record is None:
             return 0

@@ -13,7 +13,6 @@ examples:
 """
 
 import argparse
-import math
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -26,7 +25,7 @@ from ifms_daemon.cli.options import period_of
 from ifms_daemon.cli.sources import hints_of, print_notes, source_of
 
 if TYPE_CHECKING:
-    from ifms_daemon.calibration.evidence import Evidence
+    from ifms_daemon.calibration.evidence import Evidence, Weather
     from ifms_daemon.calibration.runs import Run
     from ifms_daemon.replay.source import Source
 
@@ -95,29 +94,30 @@ def _evidence(arguments: argparse.Namespace, source: "Source") -> tuple["Evidenc
     if start_us is not None and end_us is not None:
         evidence = replace(evidence, period_us=(start_us, end_us))
     if arguments.test.kind == "baseline":
-        evidence = replace(evidence, weather=_weather(arguments.weather, source, evidence))
+        evidence = replace(evidence, weather=_weather(arguments, source, evidence))
     return evidence, last
 
 
-def _weather(
-    path: Path | None, source: "Source", evidence: "Evidence"
-) -> tuple[tuple[int, float | None], ...]:
-    from drivers.weather import read_ndbc
+def _weather(arguments: argparse.Namespace, source: "Source", evidence: "Evidence") -> "Weather":
+    """The first of: --weather, the store's, the settings' file, and the logs' own columns."""
     from ifms_daemon.calibration.runs import stored_weather
+    from ifms_daemon.calibration.weather import buoy_weather, logged_weather
 
-    if path is None:
-        start_us, end_us = evidence.period_us or source.span or (0, 0)
-        stored = stored_weather(source.store, start_us - HOUR_US, end_us + HOUR_US) if source.store else ()
-        path = source.settings.weather.file if source.settings.weather else None
-        if stored or path is None or not path.exists():
-            return stored
-    weather = read_ndbc(path)
-    print_notes(weather.notes)
-    rows = zip(
-        weather.time_us.tolist(), weather.columns["air_c"].tolist(), *weather.columns.values(), strict=True
-    )
-    return tuple(
-        (time_us, None if math.isnan(air_c) else air_c)
-        for time_us, air_c, *readings in rows
-        if not all(map(math.isnan, readings))
-    )
+    settings, path = source.settings, arguments.weather
+    start_us, end_us = evidence.period_us or source.span or (0, 0)
+    if (
+        not path
+        and source.store
+        and (stored := stored_weather(source.store, start_us - HOUR_US, end_us + HOUR_US))
+    ):
+        return stored
+    if not path and settings.weather and settings.weather.file.exists():
+        path = settings.weather.file
+    if path:
+        weather, notes = buoy_weather(path)
+    elif source.files and not (settings.auxiliary_of("temperature") or settings.auxiliary_of("wind")):
+        weather, notes = logged_weather(source.files, hints_of(arguments, settings.logger.timezone))
+    else:
+        return ()
+    print_notes(notes)
+    return weather

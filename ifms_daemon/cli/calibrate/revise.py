@@ -104,7 +104,8 @@ def _calibrations(
 
 
 def _print(summary: dict[str, Any]) -> None:
-    rows, changes = [], []
+    rows: list[tuple[object, ...]] = []
+    changes = []
     for figure, name, unit in (
         ("local_peak_mpa", "local peak", "MPa"),
         ("line_load_kn_m", "line load", "kN/m"),

@@ -14,22 +14,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ifms_daemon.calibration.runs import latest_runs, states_of
+    from ifms_daemon.calibration.runs import OPEN_RUN, checklist_state, latest_runs, states_of
 
     settings = settings_of(arguments)
     try:
         state = ask(settings.station.data_dir, "checklist_state")
     except NoDaemon:
         with store_if_any(settings) as store:
-            state = {"tests": states_of(latest_runs(store)), "checks": {}, "running": None}
+            state = checklist_state(
+                states_of(latest_runs(store)), {}, store.state.get(OPEN_RUN) if store else None
+            )
     if arguments.json:
         print_json(state)
         return 0
     rows = [(name, *_cells(test)) for name, test in state["tests"].items()]
     print(format_table(rows, ("test", "", "state", "when, UTC", "")))
     if state["checks"]:
-        rows = [_cells(check, always_why=True) for check in state["checks"].values()]
-        print("\n" + format_table(rows, ("the daemon's own checks", "state", "when, UTC", "")))
+        checks = [_cells(check, always_why=True) for check in state["checks"].values()]
+        print("\n" + format_table(checks, ("the daemon's own checks", "state", "when, UTC", "")))
     else:
         print("\nNo daemon is running, so there are none of its own checks.")
     pending = [name for name, test in state["tests"].items() if test["state"] != "pass"]

@@ -2,6 +2,7 @@
 
 import argparse
 
+from ifms_daemon.cli.calibrate.channel import channel
 from ifms_daemon.cli.calibrate.options import add_json, tell
 from ifms_daemon.cli.calibrate.verdicts import JUDGING_S, print_verdict
 from ifms_daemon.cli.options import settings_of
@@ -13,7 +14,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    record = ask(settings_of(arguments).station.data_dir, "checklist_stop", timeout_s=JUDGING_S)
+    settings = settings_of(arguments)
+    with channel(settings):
+        record = ask(settings.station.data_dir, "checklist_stop", timeout_s=JUDGING_S)
     if record:
         print_verdict(record, arguments.json)
     tell("The test is stopped, and ice alarms are back.")

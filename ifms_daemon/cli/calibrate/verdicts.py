@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from ifms_daemon.calibration.verdict import columns_of
+from ifms_daemon.calibration.verdict import cells_of, columns_of
 from ifms_daemon.cli.calibrate.options import entry_of, print_json, tell
 from ifms_daemon.cli.tables import format_cell, format_table
 
@@ -26,17 +26,13 @@ def print_verdict(record: Mapping[str, Any], as_json: bool) -> None:
         return
     if results := record["results"]:
         columns = columns_of(record)
-        rows = [[each["gauge"], each["verdict"], *(_cell(each[key]) for key in columns)] for each in results]
+        rows = [[each["gauge"], each["verdict"], *cells_of(each, columns)] for each in results]
         print(format_table(rows, ("gauge", "verdict", *columns.values())) + "\n")
     lines = [*record["facts"], *(f"not judged: {each}" for each in record["not_judged"])]
     at_fault = f" ({', '.join(record['gauges'])})" if record["gauges"] else ""
     lines += [f"{record['test']} {record['title']}: {record['verdict'].upper()}{at_fault}"]
     lines += [f"  {reason}" for reason in record["reasons"]]
     print("\n".join(map(format_cell, lines)), flush=True)
-
-
-def _cell(value: float | None) -> str | None:
-    return None if value is None else str(value)
 
 
 def accept(
@@ -47,11 +43,9 @@ def accept(
 ) -> bool:
     """Stores what a test that passed has measured. Says whether it could."""
     from drivers.times import parse_time
-    from ifms_daemon.calibration.history import add_calibration, with_baseline
+    from ifms_daemon.calibration.history import add_calibration, of_baseline
     from ifms_daemon.calibration.judge import joined
     from ifms_daemon.cli.calibrate.zero import store_zero, zeroing_of
-    from ifms_daemon.pipeline.conditions import Conditions
-    from ifms_daemon.pipeline.strain import calibration_at
     from ifms_daemon.store.store import Store
 
     if record["verdict"] != "pass":
@@ -62,10 +56,8 @@ def accept(
         block = joined(scans)
         return store_zero(settings, zeroing_of(settings, block), int(block.time_us[0]), entry, force=False)
     with Store.for_writing(settings.station.data_dir) as store:
-        end_us = parse_time(record["end"])
-        before = calibration_at(settings, Conditions(store.calibrations.all()), end_us)
         added = add_calibration(
-            settings, store, "baseline", with_baseline(before, record["results"]), end_us, entry
+            settings, store, "baseline", of_baseline(record["results"]), parse_time(record["end"]), entry
         )
     tell(added.message)
     return True

@@ -81,10 +81,9 @@ def store_zero(settings: "Settings", zeroing: "Zeroing", start_us: int, entry: "
 
     if _is_refused(zeroing, force):
         return False
+    zeros = {name: {"zero": gauge.zero} for name, gauge in zeroing.gauges.items()}
     with Store.for_writing(settings.station.data_dir) as store:
-        tell(
-            add_calibration(settings, store, "zero", zeroing.gauges, start_us, entry, zeroing.time_us).message
-        )
+        tell(add_calibration(settings, store, "zero", zeros, start_us, entry, zeroing.time_us).message)
     if not zeroing.shifts:
         tell("With no earlier zero to compare with, a steady load can't be told from none.")
     return True
@@ -120,7 +119,13 @@ def _show(settings: "Settings", zeroing: "Zeroing", block: "ScanBlock", as_json:
     tell(f"{len(block)} scans from {start} to {end}")
     if gauges:
         rows = [
-            (name, zero if zero is None else f"{zero:.6f}", unit, shift, f"not zeroed: {why}" if why else "")
+            (
+                name,
+                zero if zero is None else f"{zero:.6f}",
+                unit,
+                shift if shift is None else f"{shift:.1f}",
+                f"not zeroed: {why}" if why else "",
+            )
             for name, zero, unit, shift, why in (each.values() for each in gauges)
         ]
         print(format_table(rows, ("gauge", "zero", "unit", "shift, microstrain", "")), flush=True)
