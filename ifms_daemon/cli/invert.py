@@ -34,7 +34,7 @@ from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.models import ensure_influence
 
 _TRUSTED_RIBS = 4
-_UNEXPLAINED = 300  # chi-squared; pushing loads stay under 100
+_UNEXPLAINED = 100  # chi-squared; 99 of 100 pushing loads stay under 35
 _FURTHEST_M = 10
 
 

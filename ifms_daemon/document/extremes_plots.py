@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from ifms_daemon.assess.crushing import API_AREAS, ISO_STRENGTH, api_pressure, iso_pressure
 from ifms_daemon.assess.extremes.return_levels import exceedance
@@ -45,8 +45,9 @@ def draw_pressure_area(axes: Axes, extremes: Extremes) -> None:
     axes.set(title="Pressure and area", xscale="log", yscale="log", xlabel="area, m²", ylabel="pressure, MPa")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter(LogFormatter(minor_thresholds=(0, 0)))
-    axes.legend(loc="upper right")
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_minor_formatter(NullFormatter())
+    axes.legend()
 
 
 def draw_spectrum(axes: Axes, extremes: Extremes) -> None:
@@ -68,7 +69,7 @@ def draw_cycles(axes: Axes, extremes: Extremes) -> None:
     for name, cycles in counted.items():
         shown = np.unique(np.geomspace(1, len(cycles.ranges), 200).astype(int)) - 1
         reached = np.cumsum(cycles.counts)[shown]
-        axes.semilogx(reached, cycles.ranges[shown] * 1e6, ".-", markersize=2, label=literal(name))
+        axes.semilogx(reached, cycles.ranges[shown] * 1e6, ".-", markersize=4, label=literal(name))
     axes.set(title="Rainflow cycles", xlabel="cycles of this range or more", ylabel="range, microstrain")
     axes.legend(ncols=3)
     return None

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from drivers.arrays import Bools, Floats
 from ifms_daemon.assess.cone.spectrum import PEAK_RATIO, VARIANCE_RATIO, force_spectrum
@@ -58,7 +58,7 @@ class SpectrumAverager:
         even = (np.abs(steps - step[:, None]) < 0.3 * step[:, None]).all(axis=1)
         for row in np.flatnonzero(even & under_load.any(axis=1) & np.isfinite(forces).all(axis=1)):
             rate = float(f"{1 / step[row]:.2g}")
-            density = signal.periodogram(forces[row], rate, "hann", detrend="linear")[1][1:]
+            density = scipy.signal.periodogram(forces[row], rate, "hann", detrend="linear")[1][1:]
             count, total = self._densities.get(rate, (0, 0 * density))
             self._densities[rate] = count + 1, total + density
 

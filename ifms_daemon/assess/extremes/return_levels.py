@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from drivers.arrays import Floats
 
@@ -13,7 +13,7 @@ FEWEST_PEAKS = 20
 _ALL_UP_TO = 100
 # Below -0.5 the likelihood misbehaves, and from 1 the peaks would have no mean.
 _SHAPES = (-0.5, 1.0)
-_DROP_FOR_90 = stats.chi2.ppf(0.9, 1) / 2
+_DROP_FOR_90 = 1.6449**2 / 2  # of the log-likelihood
 _GRID = 161
 
 
@@ -42,8 +42,8 @@ class Tail:
         chance = 1 / (self.rate * winters)
         if chance >= 1:
             return None
-        level = stats.genpareto.isf(chance, self.shape, self.threshold, self.scale)
-        others = stats.genpareto.isf(chance, self._plausible[0], self.threshold, self._plausible[1])
+        level = scipy.stats.genpareto.isf(chance, self.shape, self.threshold, self.scale)
+        others = scipy.stats.genpareto.isf(chance, self._plausible[0], self.threshold, self._plausible[1])
         return ReturnLevel(winters, float(level), float(others.min()), float(others.max()))
 
 
@@ -65,7 +65,7 @@ def fit_tail(peaks: Floats, threshold: float, winters: float) -> Tail | None:
         rows, columns = np.nonzero(likelihood >= likelihood.max() - _DROP_FOR_90)
         plausible = shapes[rows], np.exp(logs[columns])
         shapes, logs = _around(shapes, rows), _around(logs, columns)
-    p_value = stats.kstest(excess, stats.genpareto(shape, scale=scale).cdf).pvalue
+    p_value = scipy.stats.kstest(excess, scipy.stats.genpareto(shape, scale=scale).cdf).pvalue
     return Tail(threshold, len(peaks), len(peaks) / winters, shape, scale, float(p_value), plausible)
 
 

@@ -16,6 +16,7 @@ SEPARATION_S = 3600.0
 WINTER_DAYS = 120.0
 
 _FURTHEST = 10  # times the record's length
+_SHORT = 0.5  # winters
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,6 +71,8 @@ class Extremes:
                 f"Return periods from {min(far):g} winters reach over {_FURTHEST} times the record's length. "
                 "Their intervals don't cover winters unlike those observed."
             )
+        if self.peaks and self.winters < _SHORT:
+            found.append(f"The record is {self.winters:.2g} of a winter: rates take the rest to be like it.")
         if suspect := sum(peak.suspect for peak in self.peaks):
             found.append(
                 f"{suspect} of {len(self.peaks)} peaks came from suspect windows. They are included."

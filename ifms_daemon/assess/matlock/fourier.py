@@ -30,16 +30,20 @@ class FourierCycle:
     growth: float | None  # of a small disturbance in one period, where the exact motion agrees
 
     @property
+    def violation(self) -> float:
+        """How hard a tooth pulls, or how far one outlasts its breaking force."""
+        return max(-self.force_min, self.force_max - 1, _AGREEMENT)
+
+    @property
     def admissible(self) -> bool:
-        """No tooth pulls, and none outlasts its breaking force."""
-        return self.force_min > -_AGREEMENT and self.force_max < 1 + _AGREEMENT
+        return self.violation == _AGREEMENT
 
 
 def fourier_cycles(model: Matlock, breakages: int) -> list[FourierCycle]:
-    """The roots that a seeded search finds, admissible ones first. Repeats of shorter cycles are left out."""
+    """The roots that a seeded search finds, the most nearly admissible first, less repeats of shorter cycles."""
     series = _Series(model, breakages)
     cycles = [series.cycle(times) for times in _distinct(series.roots())]
-    return sorted(cycles, key=lambda cycle: (not cycle.admissible, cycle.times))
+    return sorted(cycles, key=lambda cycle: (cycle.violation, cycle.times))
 
 
 class _Series:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from scipy.optimize import brentq
+import scipy
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +40,7 @@ class Swing:
         while start < until and reach * math.exp(self.rate.real * start) > abs(self.slope):
             end = min(end, until)
             if (self.velocity(start) < 0) != (self.velocity(end) < 0):
-                yield brentq(self.velocity, start, end, xtol=1e-13)
+                yield scipy.optimize.brentq(self.velocity, start, end, xtol=1e-13)
             start, end = end, end + half_swing
         yield until
 
@@ -54,4 +54,4 @@ class Swing:
                 break
             start = end
         bound = low if value <= low else high
-        return brentq(lambda t: self.at(t) - bound, start, end, xtol=1e-14), bound
+        return scipy.optimize.brentq(lambda t: self.at(t) - bound, start, end, xtol=1e-14), bound

@@ -69,6 +69,7 @@ def answer(arguments: argparse.Namespace) -> Answer:
             "between scans are missing from them.",
             "The codes' pressures are for the ice's band across the plate's width. The force is taken as "
             "uniform across that width.",
+            "A gauge has cycles only from the scans that read it.",
             f"Cycles under {SMALLEST_RANGE * 1e6:g} microstrain aren't counted. The equivalent stress range "
             f"does the same damage in {REFERENCE_CYCLES:,.0f} cycles at slope {SLOPE}. It is the gauge's, "
             "not a weld's.",

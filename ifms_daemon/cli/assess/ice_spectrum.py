@@ -22,6 +22,7 @@ from ifms_daemon.assess.cone.spectrum import PEAK_RATIO, VARIANCE_RATIO, Cone, f
 from ifms_daemon.cli.answer import Answer
 from ifms_daemon.cli.options import settings_of
 from ifms_daemon.cli.ranges import add_number, whole
+from ifms_daemon.cli.sources import add_hints, hints_of, print_notes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -64,6 +65,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     own = risk.add_mutually_exclusive_group()
     own.add_argument("--measured", action="store_true", help="take the thicknesses in the station's store")
     own.add_argument("--thicknesses", type=Path, metavar="FILE", help="take those in a thickness file")
+    add_hints(parser, logs=False)
 
 
 def answer(arguments: argparse.Namespace) -> Answer:
@@ -151,11 +153,10 @@ def _add_risk(result: Answer, arguments: argparse.Namespace, cone: Cone, mode: M
 
 def _readings(arguments: argparse.Namespace) -> Floats:
     from drivers.thickness_files import read_thickness
-    from ifms_daemon.cli.sources import print_notes
     from ifms_daemon.store.store import Store
 
     if place := arguments.thicknesses:
-        readings, notes = read_thickness(place)
+        readings, notes = read_thickness(place, hints=hints_of(arguments))
         print_notes(notes)
     else:
         place = settings_of(arguments).station.data_dir

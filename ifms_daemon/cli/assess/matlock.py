@@ -100,8 +100,8 @@ def answer(arguments: argparse.Namespace) -> Answer:
     if arguments.fourier:
         result.tables["fourier_cycles"] = _fourier(model)
         result.assumptions.append(
-            "The Fourier solver takes contact as never lost, and its search may miss a root. Only admissible "
-            "roots are listed; one is stable if its growth is below 1."
+            "The Fourier solver takes contact as never lost, and its search may miss a root. Every admissible "
+            "root is listed, or else the nearest to being so. A cycle is stable if its growth is below 1."
         )
     if speeds:
         name = "speed_m_s" if structure else "speed"
@@ -163,6 +163,8 @@ def _fourier(model: Matlock) -> list[Row]:
         {
             "breakages": breakages,
             "times": cycle.times,
+            "admissible": cycle.admissible,
+            "force_range": (round(cycle.force_min, 3) + 0.0, round(cycle.force_max, 3)),
             "start": cycle.start,
             "x_min": float(cycle.position.min()),
             "x_max": float(cycle.position.max()),
@@ -170,8 +172,8 @@ def _fourier(model: Matlock) -> list[Row]:
             "growth": cycle.growth,
         }
         for breakages in range(1, 6)
-        for cycle in fourier_cycles(model, breakages)
-        if cycle.admissible
+        for rank, cycle in enumerate(fourier_cycles(model, breakages))
+        if cycle.admissible or not rank
     ]
 
 

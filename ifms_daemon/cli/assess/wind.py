@@ -18,11 +18,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from drivers.errors import InputError
+from drivers.tables.hints import Hints
 from drivers.tables.table import read_table
 from ifms_daemon.assess.wind import DERRICK, DERRICK_BASE, Member, Wind
 from ifms_daemon.cli.answer import Answer
 from ifms_daemon.cli.ranges import add_number, within
-from ifms_daemon.cli.sources import print_notes
+from ifms_daemon.cli.sources import add_hints, hints_of, print_notes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,11 +50,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--member", type=_member, action="append", default=[], metavar="NAME,M,M2,CD[,CL]", help="one member"
     )
+    add_hints(parser, logs=False)
 
 
 def answer(arguments: argparse.Namespace) -> Answer:
     wind = Wind(arguments.speed, arguments.exponent, arguments.air_density, arguments.surface_drag)
-    own = [*(_read_members(arguments.members) if arguments.members else ()), *arguments.member]
+    own = [
+        *(_read_members(arguments.members, hints_of(arguments)) if arguments.members else ()),
+        *arguments.member,
+    ]
     members = own or DERRICK
     base = arguments.base if arguments.base is not None else 0.0 if own else DERRICK_BASE
     drag, height = wind.resultant(members)
@@ -106,8 +111,8 @@ def _member(text: str) -> Member:
     return Member(name, *(within(*limits)(each) for limits, each in zip(ranges, numbers, strict=False)))
 
 
-def _read_members(path: Path) -> list[Member]:
-    table = read_table(path, names=("height_m", "height"))
+def _read_members(path: Path, hints: Hints) -> list[Member]:
+    table = read_table(path, ("height_m", "height"), hints)
     columns = []
     for name, (other, unit, (low, high)) in _COLUMNS.items():
         column, optional = table.column(name, other), name == "lift_coefficient"
