@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -24,7 +25,8 @@ class Parser(argparse.ArgumentParser):
 
 
 def add_config(
-    parser: argparse.ArgumentParser, meaning: str = "the station's settings (default: config.toml)"
+    parser: argparse.ArgumentParser,
+    meaning: str = "the station's settings (default: $IFMS_CONFIG, or config.toml)",
 ) -> None:
     # No default here: a subcommand's default would overwrite a --config given before it.
     parser.add_argument(
@@ -37,7 +39,7 @@ def add_config(
 
 
 def config_path(arguments: argparse.Namespace) -> Path:
-    return getattr(arguments, "config", Path("config.toml"))
+    return getattr(arguments, "config", Path(os.environ.get("IFMS_CONFIG") or "config.toml"))
 
 
 def settings_of(arguments: argparse.Namespace) -> "Settings":

@@ -81,7 +81,7 @@ def _logger_rows(logger: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _checklist(checklist: Mapping[str, Any]) -> str:
-    verdicts = {name: item["verdict"] for name, item in (checklist["tests"] | checklist["checks"]).items()}
+    verdicts = {name: item["state"] for name, item in (checklist["tests"] | checklist["checks"]).items()}
     passed = sum(verdicts[name] == "pass" for name in checklist["tests"])
     words = [f"{passed} of {len(checklist['tests'])} passed"]
     if failed := [name for name, verdict in verdicts.items() if verdict == "fail"]:

@@ -24,6 +24,7 @@ SEVERITIES: Mapping[str, Severity] = {
     "stale_thickness": "warning",
     "sink_backlog": "warning",
     "low_disk": "warning",
+    "logger_job": "warning",
     "clock_drift": "warning",
     "task_failed": "warning",
 }

@@ -22,6 +22,7 @@ class Vitals:
     silent_s: float = 0  # since the last scan, or since the start
     heard: bool = False  # a scan has come since the start
     logger_trouble: str = ""
+    job_trouble: str = ""
     clock_drift_s: float | None = None
     disk_free_mb: float | None = None
     thickness_stale: bool | None = None
@@ -36,6 +37,8 @@ class Vitals:
 def station_findings(settings: Settings, vitals: Vitals, active: Iterable[Alarm]) -> Iterator[Finding]:
     limits = settings.alarms
     yield _logger(settings, vitals)
+    if vitals.heard:
+        yield _trouble("logger_job", "", vitals.job_trouble, "The logger's job is as it should be.")
     yield _clock(limits, vitals.clock_drift_s)
     yield _disk(limits, vitals.disk_free_mb)
     yield _thickness(limits, vitals.thickness_stale, vitals.instrument_trouble)

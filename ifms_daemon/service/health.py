@@ -56,6 +56,7 @@ class Health:
             silent_s=logger.silent_s,
             heard=logger.heard,
             logger_trouble=logger.trouble,
+            job_trouble=logger.warning,
             clock_drift_s=logger.clock_drift_s,
             disk_free_mb=disk.free_bytes / 1e6 if disk else None,
             thickness_stale=bool(measured)

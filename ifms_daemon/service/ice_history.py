@@ -42,7 +42,8 @@ class IceHistory:
         self._quiet_us = round(settings.events.quiet_s * SECOND_US)
         self._maxima: dict[str, Peak] = remembered(lambda: store.state.get(_MAXIMA, {}), {})
         self._finder = EventFinder(settings.events)
-        ongoing = [event for event in remembered(store.events.read, []) if event.ongoing]
+        known: list[IceEvent] = remembered(store.events.read, [])
+        ongoing = [event for event in known if event.ongoing]
         self._finder.current = self._stored = ongoing[-1] if ongoing else None
         # The store shows a write only after its commit.
         self._just_ended: deque[IceEvent] = deque(maxlen=100)
@@ -58,9 +59,9 @@ class IceHistory:
         for event in (self._finder.finish() if went_back else []) + self._finder.push(records):
             self._store.events.put(event)
             self._just_ended.append(event)
-        if (event := self._finder.current) and _is_news(event, self._stored):
-            self._store.events.put(event)
-            self._stored = event
+        if (current := self._finder.current) and _is_news(current, self._stored):
+            self._store.events.put(current)
+            self._stored = current
         self._offer(_highest(records))
 
     def revision(self, start_us: int) -> Revision:

@@ -50,7 +50,7 @@ def storm_records(settings, seconds):
     block = rig.scans(start_us, start_us + seconds * SECOND_US, settings.sampling.storm)
     for time_us, values in zip(block.time_us.tolist(), block.values.T.tolist(), strict=True):
         stamp = to_datetime(time_us).strftime("%Y/%m/%d,%H:%M:%S,0.%f")
-        yield time_us, seal(f'D,081234,"BENCH",{stamp},0;B,0,{",".join(map(str, values))}'.encode())
+        yield time_us, seal(f'D,081234,"BENCH",{stamp},0;B,0,{",".join(map(str, values))}'.encode()) + b"\r\n"
 
 
 def measure(folder, seconds):

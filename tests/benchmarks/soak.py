@@ -59,10 +59,9 @@ def soak(folder, days, speed):
                 for server in (broker, influxdb) if day % 3 == 0 else ():
                     server.stop()
                     server.start()
-            emulator.inject("halt")
-            daemon.until_settled(900)
-            with Store.for_reading(daemon.data_dir) as store, emulator.scans_file.open() as taken:
-                print(f"{store.scans.count()} scans stored of {sum(1 for _ in taken)} taken")
+            daemon.until_settled(emulator, 900)
+            with Store.for_reading(daemon.data_dir) as store:
+                print(f"{store.scans.count()} scans stored of {emulator.scan_count()} taken")
     print(
         format_table(rows[:: max(1, days // 6)] + rows[-1:], ("day", "resident MB", "descriptors", "threads"))
     )

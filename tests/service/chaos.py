@@ -47,8 +47,7 @@ def run_chaos(folder, faults, seed):
             daemon.wait_for(daemon.is_up, "the last start")
             heard = daemon.status()["logger"]["scans"]
             daemon.until(lambda status: status["logger"]["scans"] > heard + 60, "a clean line")
-            emulator.inject("halt")
-            daemon.until_settled(timeout_s=60 + 3 * faults)
+            daemon.until_settled(emulator, timeout_s=60 + 3 * faults)
             assert daemon.stop() == 0
         subscriber.catch_up()
         replayed = outcome.records_replayed(config)

@@ -29,8 +29,7 @@ def test_every_window_reaches_both_sinks_and_equals_the_replay(tmp_path):
             assert (check.returncode, check.stdout.count("\nok ")) == (0, 6), check.stdout
             shown = run_ifms("status", "--config", config).stdout
             assert all(word in shown for word in ("healthy", "MPa", "storm mode", "influxdb"))
-            emulator.inject("halt")
-            daemon.until_settled()
+            daemon.until_settled(emulator)
             status = json.loads(run_ifms("status", "--json", "--config", config).stdout)
             assert daemon.stop() == 0
             assert outcome.scans_stored(daemon.data_dir) == outcome.scans_taken(emulator)
@@ -118,14 +117,14 @@ def test_a_stop_during_an_outage_loses_nothing_and_a_later_restart_sends_nothing
             emulator.inject("halt")
             broker.start()
             daemon.start()
-            daemon.until_settled()
+            daemon.until_settled(emulator)
             assert daemon.stop() == 0
             subscriber.catch_up()
             assert outcome.scans_stored(daemon.data_dir) == outcome.scans_taken(emulator)
             assert outcome.records_on_mqtt(subscriber) == outcome.records_replayed(config)
             sent = len(subscriber.on("pressure"))
             daemon.start()
-            daemon.until_settled()
+            daemon.until_settled(emulator)
             subscriber.catch_up()
             assert len(subscriber.on("pressure")) == sent
 

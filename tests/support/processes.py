@@ -7,15 +7,22 @@ import subprocess
 
 from drivers.dt80.emulator.control import inject
 from ifms_daemon.store.control import NoDaemon, ask
+from ifms_daemon.store.store import Store
 from tests.support.command import IFMS, wait_for
 from tests.support.stations import write_station
 
 
 def write_daemon_station(folder, **sections):
     """For a daemon on the emulator at `folder/logger`, with its page on any free port."""
-    logger = {"port": str(folder / "logger"), "set_clock": "never"} | sections.pop("logger", {})
+    usual = {
+        "station": {"id": "test"},
+        "web": {"port": 0},
+        # An accelerated logger's clock runs away from the host's.
+        "logger": {"port": str(folder / "logger"), "set_clock": "never"},
+        "alarms": {"clock_drift_s": 1e9},
+    }
     return write_station(
-        folder, **{"station": {"id": "test"}, "web": {"port": 0}, "logger": logger} | sections
+        folder, **usual | {name: usual.get(name, {}) | new for name, new in sections.items()}
     )
 
 
@@ -80,8 +87,11 @@ class DaemonProcess(Process):
         """Returns the first status for which the condition holds."""
         return self.wait_for(lambda: condition(status := self.status()) and status, what, timeout_s)
 
-    def until_settled(self, timeout_s=120):
-        """Until nothing is left to fetch, compute or send."""
+    def until_settled(self, emulator, timeout_s=120):
+        """Halts the logger, and waits until nothing is left to fetch, compute or send."""
+        emulator.inject("halt")
+        with Store.for_reading(self.data_dir) as store:
+            self.wait_for(lambda: store.scans.count() >= emulator.scan_count(), "the last scans", timeout_s)
 
         def idle(status):
             busy = (
@@ -94,7 +104,7 @@ class DaemonProcess(Process):
 
         # Long enough for the quiet line's last windows, and for what they leave to be computed again.
         since = self.until(idle, "the daemon to settle", timeout_s)["uptime_s"]
-        while (status := self.status())["uptime_s"] < since + 5 or status["logger"]["silent_s"] < 5:
+        while (status := self.status())["uptime_s"] < since + 4 or status["logger"]["silent_s"] < 5:
             if not idle(status):
                 since = self.until(idle, "the daemon to settle", timeout_s)["uptime_s"]
             self.until(lambda later: later["uptime_s"] > status["uptime_s"], "the next second")
@@ -113,6 +123,10 @@ class EmulatorProcess(Process):
 
     def inject(self, fault):
         inject(self.link, fault)
+
+    def scan_count(self):
+        with self.scans_file.open("rb") as lines:
+            return sum(1 for _ in lines)
 
     def scans(self):
         """Every scan that it took."""
