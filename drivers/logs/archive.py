@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import pyarrow
+
 from drivers.arrays import Codes
 from drivers.errors import InputError
 from drivers.logs.coarse import Spreader
@@ -84,6 +86,7 @@ class Archive:
                 refusal = refusal or error
                 self._located.append(f"passed over {error}")
             done += size
+        pyarrow.default_memory_pool().release_unused()
         if refusal and not self.parts:
             raise refusal
 

@@ -13,6 +13,7 @@ from drivers.times import SECOND_US
 
 _MINUTE_US = 60 * SECOND_US
 _MOST_IN_A_SECOND = 10
+_FEWEST_SHARED = 3  # fewer are a clock that stepped back
 _MOST_HELD = 10_000
 
 
@@ -56,7 +57,8 @@ class Spreader:
         kind = (rows.status != Status.NOT_READ).sum(axis=0)
         shared &= np.diff(kind) == 0
         # A row that is simply there twice is a repeat, not a later scan.
-        if not self._full and not (shared & (abs(np.diff(rows.values)) > 0).any(axis=0)).any():
+        later = shared & (abs(np.diff(rows.values)) > 0).any(axis=0)
+        if not self._full and later.sum() < _FEWEST_SHARED:
             return rows, None
         starts = np.flatnonzero(np.concatenate(([True], ~shared)))
         counts = np.diff(starts, append=len(rows))

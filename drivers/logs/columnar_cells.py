@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from drivers.arrays import Codes, Floats, Ints
+from drivers.arrow import known_in, to_numpy, true_in
 from drivers.dt80.values import ERROR_MARKERS
 from drivers.logs.rows import UNREADABLE, read_cell
 from drivers.scans import Status
@@ -23,7 +25,8 @@ def read_cells(
 ) -> tuple[Floats, Codes, list[Any]]:
     """The columns `numbers` as values and status, and `texts` as Arrow's binary arrays."""
 
-    def parse(number_type: Any) -> list[Any]:
+    def parse(as_texts: bool) -> list[Any]:
+        number_type = pa.string() if as_texts else pa.float64()
         types = {str(column): number_type for column in numbers} | {str(c): pa.binary() for c in texts}
         table = pyarrow.csv.read_csv(
             pa.BufferReader(text),
@@ -32,20 +35,24 @@ def read_cells(
             ),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(
-                column_types=types, include_columns=list(types), null_values=[""], decimal_point=mark
+                column_types=types,
+                include_columns=list(types),
+                null_values=[""],
+                strings_can_be_null=as_texts,
+                decimal_point=mark,
             ),
         )
         return [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table]
 
     try:
-        columns = parse(pa.float64())
+        columns = parse(as_texts=False)
         values, status = _blank(len(numbers), len(columns[-1]))
         for row in range(len(numbers)):
             fill_numbers(columns[row], values[row], status[row], finite=True)
     except ValueError as error:
         if "CSV parse error" in str(error):
             raise
-        columns = parse(pa.string())
+        columns = parse(as_texts=True)
         values, status = _blank(len(numbers), len(columns[-1]))
         for row in range(len(numbers)):
             fill_texts(columns[row], mark, values[row], status[row])
@@ -61,12 +68,9 @@ def fill_numbers(column: Any, values: Floats, status: Codes, *, finite: bool = F
     if column.null_count == len(column):
         values[:], status[:] = np.nan, Status.NOT_READ
         return
-    validity, data = column.buffers()
-    values[:] = np.frombuffer(data, np.float64, len(column), column.offset * 8)
-    empty = None
-    if column.null_count:
-        bits = np.unpackbits(np.frombuffer(validity, np.uint8), bitorder="little")
-        empty = bits[column.offset :][: len(column)] == 0
+    values[:] = to_numpy(column, np.float64)
+    empty = ~known_in(column) if column.null_count else None
+    if empty is not None:
         values[empty] = 0
     if not -min(ERROR_MARKERS) + 1 < values.min() <= values.max() < min(ERROR_MARKERS) - 1:
         if finite and not np.isfinite(values).all():
@@ -84,22 +88,24 @@ def fill_texts(column: Any, mark: str, values: Floats, status: Codes) -> None:
     """From an array of strings, most of them numbers."""
     import pyarrow.compute as pc
 
-    column = pc.ascii_trim(column.fill_null(""), " ")
+    column = pc.ascii_trim(column, " ")
     pointed = pc.replace_substring(column, ",", ".") if mark == "," else column
-    try:
+    with suppress(ValueError):
         fill_numbers(pointed.cast(pa.float64()), values, status, finite=True)
         return
-    except ValueError:
-        is_number = pc.match_substring_regex(column, _PLAIN_NUMBER.replace("MARK", re.escape(mark)))
-    fill_numbers(pc.if_else(is_number, pointed, None).cast(pa.float64()), values, status)
-    words = column.filter(pc.invert(is_number)).dictionary_encode()
+    is_number = pc.match_substring_regex(column, _PLAIN_NUMBER.replace("MARK", re.escape(mark)))
+    numbers = pc.if_else(is_number, pointed, pa.nulls(len(column), pa.string()))
+    fill_numbers(numbers.cast(pa.float64()), values, status)
+    is_word = pc.invert(is_number)
+    words = column.filter(is_word).dictionary_encode()
     texts = words.dictionary.to_pylist()
     read = np.array([read_cell(text.strip(), mark) for text in texts]).reshape(-1, 2)
     for text, (_, code) in zip(texts, read, strict=True):
         if (code == UNREADABLE and not text.replace(" ", "").isalpha()) or not text.isprintable():
             raise ValueError("a cell that may be a damaged row")
-    rows = np.flatnonzero(~np.array(is_number.to_numpy(zero_copy_only=False)))
-    values[rows], status[rows] = read[words.indices.to_numpy()].T
+    if texts:
+        rows = true_in(is_word)
+        values[rows], status[rows] = read[to_numpy(words.indices, np.int32)].T
 
 
 def as_letters(column: Any) -> Codes:

@@ -26,10 +26,11 @@ def is_cut(last: bytes, before: bytes, delimiter: str) -> bool:
     earlier = [cells_of(line) for line in before.splitlines()[1:] if re.search(rb"\d[.,]\d|\d:\d", line)]
     if not earlier:
         return False
-    alike = [decimals(each[-1]) for each in earlier if len(each) == len(cells)]
-    if not alike:
-        return len(cells) < len(earlier[-1]) or delimiter != " "
-    known, own = [each for each in alike if each is not None], decimals(cells[-1])
+    alike = [each for each in earlier if len(each) == len(cells)]
+    if not alike and len(cells) < len(earlier[-1]):
+        return True
+    known = [count for each in alike or earlier if (count := decimals(each[-1])) is not None]
+    own = decimals(cells[-1])
     return last.count(b'"') % 2 == 1 or (own is not None and bool(known) and own < min(known))
 
 

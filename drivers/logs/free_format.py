@@ -3,15 +3,16 @@
 import re
 from collections.abc import Callable
 from datetime import datetime
-from pathlib import Path
 
 from drivers.dt80.values import BAD_WORDS
-from drivers.errors import InputError
 from drivers.logs.rows import RowList, Shape, read_cell
+from drivers.logs.tally import Tally
 from drivers.tables.headings import MAX_COLUMNS, Heading
 from drivers.tables.hints import Hints
 from drivers.tables.stamps import Stamp, time_of_day_us
 from drivers.times import DAY_US, to_us
+
+NO_DATE = "with a time of day but no date (--date gives the first day)"
 
 _VALUE = rf"(?:[-+]?\d+(?:[.,]\d*)?(?:e[-+]?\d+)?|{'|'.join(BAD_WORDS)})"
 _OPENING = re.compile(
@@ -25,9 +26,9 @@ _IS_VALUE = re.compile(_VALUE, re.IGNORECASE).fullmatch
 
 class FreeFormat:
     def __init__(
-        self, path: Path, hints: Hints, stamp_of: Callable[[str, int], Stamp], rows: RowList
+        self, tally: Tally, hints: Hints, stamp_of: Callable[[str, int], Stamp], rows: RowList
     ) -> None:
-        self._path, self._stamp_of, self._rows = path, stamp_of, rows
+        self._tally, self._stamp_of, self._rows = tally, stamp_of, rows
         self._day_us = to_us(datetime.combine(hints.date, datetime.min.time())) if hints.date else None
         self._clock_us: int | None = None  # of the last scan, unless a date has come since
         self._opened: tuple[int, int] | None = None  # the line and the time of day of the scan under way
@@ -62,14 +63,13 @@ class FreeFormat:
     def close(self) -> None:
         """Ends the scan under way."""
         if self._opened and self._channels:
-            shape = Shape(tuple(self._channels))
-            self._rows.add(shape, self._opened[0], self._stamp(*self._opened), list(self._channels.values()))
+            self._add(Shape(tuple(self._channels)), *self._opened, list(self._channels.values()))
         self._opened, self._channels = None, {}
 
     def _open(self, number: int, clock_us: int, words: list[str], is_bare: bool) -> None:
         if words and is_bare:
             cells = [read_cell(word, ",") for word in words]
-            self._rows.add(Shape(cells=len(cells)), number, self._stamp(number, clock_us), cells)
+            self._add(Shape(cells=len(cells)), number, clock_us, cells)
             return
         self._opened = number, clock_us
         for name, value in zip(words[::2], words[1::2], strict=True):
@@ -86,11 +86,11 @@ class FreeFormat:
         self._channels[heading] = read_cell(found[2], ",")
         return True
 
-    def _stamp(self, number: int, clock_us: int) -> int:
+    def _add(self, shape: Shape, number: int, clock_us: int, cells: list[tuple[float, int]]) -> None:
         if self._day_us is None:
-            fix = "Give the first scan's day, as in --date 2014-05-01."
-            raise InputError(f"{self._path}, line {number}", "has a time of day but no date", fix)
+            self._tally.skip(NO_DATE, [number])
+            return
         if self._clock_us is not None and clock_us < self._clock_us - DAY_US // 2:
             self._day_us += DAY_US
         self._clock_us = clock_us
-        return self._day_us + clock_us
+        self._rows.add(shape, number, self._day_us + clock_us, cells)

@@ -4,6 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from drivers.errors import InputError
+from drivers.logs.free_format import NO_DATE
 from drivers.logs.layout import Wanted
 from drivers.logs.parquet_log import MAGIC, ParquetLog
 from drivers.logs.text_log import TextLog
@@ -38,6 +39,10 @@ def why_no_rows(log: Log) -> InputError:
         fix = "Use the original, or format the column as yyyy-mm-dd hh:mm:ss.000 and save it again."
         return InputError(
             path, "a spreadsheet has cut its stamps to minutes and seconds, with no hour or date", fix
+        )
+    if NO_DATE in log.tally.findings and not log.layouts:
+        return InputError(
+            path, "has times of day but no date", "Give the first day, as in --date 2014-05-01."
         )
     if skipped:
         most = max(skipped, key=lambda finding: finding.count)

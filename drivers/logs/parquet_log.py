@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from drivers.arrays import Ints
+from drivers.arrow import known_in, to_numpy
 from drivers.errors import InputError
 from drivers.logs.columnar_cells import fill_numbers, fill_texts
 from drivers.logs.layout import Layout, Wanted, layout_for
@@ -75,7 +76,7 @@ class ParquetLog:
     def _stamps(self, columns: list[Any]) -> tuple[Ints, bool]:
         if len(columns) == 1 and pa.types.is_timestamp(kind := columns[0].type):
             counts = columns[0].cast(pa.timestamp("us", kind.tz), safe=False).cast(pa.int64())
-            return counts.fill_null(_NO_TIME).to_numpy(), kind.tz is not None
+            return np.where(known_in(counts), to_numpy(counts, np.int64), _NO_TIME), kind.tz is not None
         texts = [
             " ".join(map(str, parts)) for parts in zip(*(each.to_pylist() for each in columns), strict=True)
         ]

@@ -38,7 +38,7 @@ class LineReader:
         self.rows = RowList()
         self.layout: Layout | None = None
         self.layouts: dict[Layout, None] = {}
-        self.free_format = FreeFormat(tally.path, hints, stamp_of, self.rows)
+        self.free_format = FreeFormat(tally, hints, stamp_of, self.rows)
         self._shape_of = lru_cache(64)(lambda cells, zoned: self._shape(cells, zoned))
 
     def read(self, raw: bytes, number: int) -> None:

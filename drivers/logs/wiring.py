@@ -146,7 +146,7 @@ class Wiring:
             ]
             # With only one schedule in the settings, a table of two has another that they don't describe.
             if fitting and (len(due) > 1 or len(rows.values) <= len(offered) or present == due[fitting[0]]):
-                letter = min(fitting, key=lambda letter: len(due[letter]))
+                letter = min(fitting, key=lambda letter: (len(due[letter]), len(self.schedules[letter])))
                 scans = slice(None) if which is None else which == number
                 letters[scans] = ord(letter)
                 for name in due[letter] - present:

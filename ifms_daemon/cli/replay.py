@@ -69,7 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
         done = [_import(source, arguments)] if arguments.to_store else []
         summary = Summary(source.settings)
         batches = summary.watching(
-            source.outputs(*period, details=bool(arguments.influxdb or arguments.drill))
+            source.outputs(*period, details=bool(arguments.influxdb or arguments.drill), series=False)
         )
         done += _deliver(_written(batches, write) if write else batches, source, arguments)
         facts = _facts(summary, source, whole=period == (None, None))

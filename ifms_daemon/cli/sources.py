@@ -35,6 +35,14 @@ def add_source_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="one calibration for the whole period: a stored one, a TOML file with [gauges], or `settings`",
     )
+    parser.add_argument(
+        "--jobs",
+        type=int,
+        choices=range(1, 5),
+        default=0,
+        metavar="N",
+        help="processes (default: one a core, up to 4)",
+    )
     add_hints(parser)
 
 
@@ -87,6 +95,7 @@ def source_of(arguments: argparse.Namespace) -> Iterator["Source"]:
             bar.show if sys.stderr.isatty() else None,
         ) as source:
             print_notes(source.notes)
+            source.jobs = getattr(arguments, "jobs", 0)
             yield source
     finally:
         bar.clear()

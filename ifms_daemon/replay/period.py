@@ -20,6 +20,7 @@ class Period:
     influence: Influence
     scans: Callable[[int | None, int | None], Iterator[ScanBlock]]
     details: bool
+    series: bool  # each scan's own figures are wanted, and not only its time
 
     def outputs(self, start_us: int | None, end_us: int | None) -> Iterator[Output]:
         pipeline = Pipeline(self.settings, self.conditions, self.influence, details=self.details)
@@ -28,12 +29,14 @@ class Period:
             for block in self.scans(from_us - warm_up_span_us(self.settings), from_us):
                 pipeline.warm_up(block)
         for block in self.scans(from_us, None if end_us is None else end_us + TICK_US):
-            yield _within(pipeline.push(block), start_us, end_us)
-        yield _within(pipeline.flush(), start_us, end_us)
+            yield self._within(pipeline.push(block), start_us, end_us)
+        yield self._within(pipeline.flush(), start_us, end_us)
 
-
-def _within(output: Output, start_us: int | None, end_us: int | None) -> Output:
-    time_us = output.scans.time_us
-    scans = slice(*(None if edge is None else np.searchsorted(time_us, edge) for edge in (start_us, end_us)))
-    series = ScanSeries(*(getattr(output.scans, each.name)[..., scans] for each in fields(ScanSeries)))
-    return Output(output.records.between(start_us, end_us), series)
+    def _within(self, output: Output, start_us: int | None, end_us: int | None) -> Output:
+        time_us = output.scans.time_us
+        scans = slice(
+            *(None if edge is None else np.searchsorted(time_us, edge) for edge in (start_us, end_us))
+        )
+        figures = [getattr(output.scans, each.name)[..., scans] for each in fields(ScanSeries)[1:]]
+        figures = figures if self.series else [each[..., :0].copy() for each in figures]
+        return Output(output.records.between(start_us, end_us), ScanSeries(time_us[scans], *figures))

@@ -38,6 +38,7 @@ class Source:
     thickness: Sequence[ThicknessReading] | None = None  # in place of the store's
     calibrations: Sequence[Calibration] | None = None  # in place of the store's
     notes: list[str] = field(default_factory=list)
+    jobs: int = 1  # the most processes to compute with; 0 is one for each core
 
     @property
     def files(self) -> list[Path]:
@@ -78,8 +79,9 @@ class Source:
         end_us: int | None = None,
         details: bool = False,
         conditions: Conditions | None = None,
+        series: bool = True,
     ) -> Iterator[Output]:
-        """The windows that end in the period, and its scans' own figures."""
+        """The windows that end in the period, and its scans' own figures or, without `series`, only times."""
         if not (span := self.span):
             return
         settings = self.settings
@@ -88,9 +90,9 @@ class Source:
             None if end_us is None else end_us + TICK_US,
         )
         influence = ensure_influence(settings.geometry, settings.station.data_dir)
-        period = Period(settings, conditions, influence, self.scans, details)
+        period = Period(settings, conditions, influence, self.scans, details, series)
         first_us, last_us = max(span[0], start_us or span[0]), min(span[1], end_us or span[1])
-        for output in period.outputs(start_us, end_us):
+        for output in self._computed(period, start_us, end_us):
             if len(output.scans.time_us):
                 self.progress("computing", (output.scans.time_us[-1] - first_us) / max(last_us - first_us, 1))
             yield output
@@ -103,8 +105,18 @@ class Source:
         details: bool = False,
         conditions: Conditions | None = None,
     ) -> Iterator[Records]:
-        outputs = self.outputs(start_us, end_us, details, conditions)
+        outputs = self.outputs(start_us, end_us, details, conditions, series=False)
         return (output.records for output in outputs if len(output.records))
+
+    def _computed(self, period: Period, start_us: int | None, end_us: int | None) -> Iterator[Output]:
+        # SQLite can't be used across a fork, and details are too large to gather a slice at a time.
+        if self.archive and self.jobs != 1 and not period.details:
+            from ifms_daemon.replay import parallel
+
+            edges = parallel.slice_edges(self.archive.parts, start_us, end_us)
+            if (workers := min(self.jobs or len(edges), parallel.usable_cores(), len(edges) - 1)) > 1:
+                return parallel.outputs_in_slices(period, edges, workers)
+        return period.outputs(start_us, end_us)
 
 
 @contextmanager

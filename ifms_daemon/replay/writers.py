@@ -10,6 +10,7 @@ from typing import IO, Any
 import numpy as np
 import pyarrow as pa
 
+from drivers.arrow import texts_to_arrow, to_arrow
 from drivers.errors import InputError
 from drivers.whole_file import whole_file
 from ifms_daemon import __version__
@@ -52,14 +53,16 @@ def writer_to(path: Path) -> Iterator[Write]:
 def csv_writer(send: Callable[[bytes], object]) -> Write:
     import pyarrow.compute as pc
 
+    comma, line_end, nothing = texts_to_arrow([",", "\n", ""])
+
     def write(records: Records) -> None:
         stamps = np.datetime_as_string(records.time_us.astype("datetime64[us]"), "ms", "UTC").astype("S24")
-        columns = [_array(pa.binary(24), stamps).cast(pa.string())]
+        columns = [to_arrow(pa.binary(24), stamps).cast(pa.string())]
         for name, kind in FIELDS.items():
             column = _labels(records.labels[name], _as_cell) if kind is str else _numbers(records, name)
             columns.append(column.cast(pa.string()))
-        columns[-1] = pc.binary_join_element_wise(columns[-1], "\n", "", null_handling="replace")
-        _, offsets, text = pc.binary_join_element_wise(*columns, ",", null_handling="replace").buffers()
+        columns[-1] = pc.binary_join_element_wise(columns[-1], line_end, nothing, null_handling="replace")
+        _, offsets, text = pc.binary_join_element_wise(*columns, comma, null_handling="replace").buffers()
         send(text[: int(np.frombuffer(offsets, np.int32)[len(records)])].to_pybytes())
 
     send(f"time,{','.join(FIELDS)}\n".encode())
@@ -71,7 +74,9 @@ def table_of(records: Records) -> Any:
         _labels(records.labels[name]) if kind is str else _numbers(records, name)
         for name, kind in FIELDS.items()
     ]
-    return pa.Table.from_arrays([_array(_SCHEMA.types[0], records.time_us // 1000), *columns], schema=_SCHEMA)
+    return pa.Table.from_arrays(
+        [to_arrow(_SCHEMA.types[0], records.time_us // 1000), *columns], schema=_SCHEMA
+    )
 
 
 @contextmanager
@@ -104,28 +109,18 @@ def _parquet_writer(file: IO[bytes]) -> Iterator[Write]:
         last.result()
 
 
-def _array(kind: Any, values: Any, known: Any = None) -> Any:
-    """From buffers, since `pyarrow.array` loads pandas where it is installed."""
-    validity = None if known is None or known.all() else pa.py_buffer(np.packbits(known, bitorder="little"))
-    return pa.Array.from_buffers(kind, len(values), [validity, pa.py_buffer(np.ascontiguousarray(values))])
-
-
 def _numbers(records: Records, name: str) -> Any:
     values = records.numbers[name]
     known = ~np.isnan(values)
     if FIELDS[name] is int:
-        return _array(pa.int64(), np.where(known, values, 0).astype(np.int64), known)
-    return _array(pa.float64(), values, known)
+        return to_arrow(pa.int64(), np.where(known, values, 0).astype(np.int64), known)
+    return to_arrow(pa.float64(), values, known)
 
 
 def _labels(labels: Labels, spell: Callable[[str], str] = str) -> Any:
-    texts = [spell(text or "").encode(errors="replace") for text in labels.texts]
-    offsets = np.cumsum([0, *map(len, texts)], dtype=np.int32)
-    words = pa.Array.from_buffers(
-        pa.string(), len(texts), [None, *map(pa.py_buffer, (offsets, b"".join(texts)))]
-    )
+    words = texts_to_arrow([spell(text or "") for text in labels.texts])
     known = np.array([text is not None for text in labels.texts], np.bool_)[labels.codes]
-    return pa.DictionaryArray.from_arrays(_array(pa.int32(), labels.codes.astype(np.int32), known), words)
+    return pa.DictionaryArray.from_arrays(to_arrow(pa.int32(), labels.codes.astype(np.int32), known), words)
 
 
 def _as_cell(text: str) -> str:

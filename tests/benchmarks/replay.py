@@ -8,13 +8,16 @@ Each figure is the best of the runs. The long log takes 3.8 GB, and its replay 2
 
 import argparse
 import os
+import select
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from drivers.times import HOUR_US, SECOND_US, format_time, parse_time
 from ifms_daemon.cli.tables import format_table
@@ -59,18 +62,24 @@ def write_thickness(path, hours):
 
 
 def measure(command):
-    """Seconds by the clock, seconds of CPU, and the most megabytes resident."""
-    started = time.perf_counter()
-    # Started by a small process, since a child's peak memory begins at its parent's.
-    spawn = "import os, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)"
-    report = "import resource; print(*resource.getrusage(resource.RUSAGE_CHILDREN)[:3])"
-    done = subprocess.run(
-        [sys.executable, "-S", "-c", f"{spawn}\n{report}", *map(str, command)], capture_output=True, text=True
-    )
-    if done.returncode:
-        sys.exit(done.stderr)
-    user_s, system_s, resident_kb = map(float, done.stdout.split())
-    return time.perf_counter() - started, user_s + system_s, resident_kb / 1024
+    """Seconds by the clock, seconds of CPU, and the most megabytes resident in all its processes together."""
+    started, cpu_s, most = time.perf_counter(), _children_cpu_s(), 0
+    with tempfile.TemporaryFile("w+") as errors:
+        process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=errors)
+        ended = os.pidfd_open(process.pid)
+        while not select.select([ended], [], [], 0.1)[0]:
+            with suppress(psutil.Error):
+                most = max(most, sum(each.memory_info().rss for each in (process, *process.children())))
+        wall_s = time.perf_counter() - started
+        os.close(ended)
+        if process.wait():
+            errors.seek(0)
+            sys.exit(errors.read())
+    return wall_s, _children_cpu_s() - cpu_s, most / 1e6
+
+
+def _children_cpu_s():
+    return os.times().children_user + os.times().children_system
 
 
 def replay(folder, log, name, ice, *flags):

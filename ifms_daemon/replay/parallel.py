@@ -1,0 +1,77 @@
+"""A long period in slices, with a process for each core. Threads would only take turns."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from itertools import pairwise
+
+from drivers.errors import InputError
+from drivers.logs.spool import Part
+from ifms_daemon.pipeline.pipeline import Output
+from ifms_daemon.replay.period import Period
+
+SLICE_SCANS = 160_000
+MOST_WORKERS = 4
+
+_period: Period  # in a worker, which has it by the fork
+
+
+def usable_cores() -> int:
+    """One where a process can't safely be forked."""
+    return min(len(os.sched_getaffinity(0)), MOST_WORKERS) if sys.platform == "linux" else 1
+
+
+def slice_edges(parts: Sequence[Part], start_us: int | None, end_us: int | None) -> list[int | None]:
+    """From the period's start to its end, about SLICE_SCANS apart."""
+    edges, scans = {start_us: None}, 0
+    for part in sorted(parts, key=lambda part: part.first_us):
+        if (start_us is None or part.first_us > start_us) and (end_us is None or part.first_us < end_us):
+            if scans >= SLICE_SCANS:
+                edges[part.first_us], scans = None, 0
+            scans += part.scans
+    return [*edges, end_us]
+
+
+def outputs_in_slices(period: Period, edges: Sequence[int | None], workers: int) -> Iterator[Output]:
+    """Each slice warms up on the scans before it, so the records are those of one unbroken run."""
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _start_worker, (period,))
+    ahead: deque[Future[list[Output]]] = deque()
+    try:
+        for start_us, end_us in pairwise(edges):
+            with warnings.catch_warnings():
+                # The other threads are Arrow's, and a worker never calls Arrow.
+                warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
+                ahead.append(pool.submit(_compute, start_us, end_us))
+            if len(ahead) > workers:
+                yield from ahead.popleft().result()
+        while ahead:
+            yield from ahead.popleft().result()
+    except BrokenProcessPool:
+        fix = "If memory is short, give --jobs 1."
+        raise InputError("replay", "one of its processes was killed", fix) from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _start_worker(period: Period) -> None:
+    global _period
+    _period = period
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _compute(start_us: int | None, end_us: int | None) -> list[Output]:
+    return list(_period.outputs(start_us, end_us))
