@@ -78,6 +78,18 @@ def trial_rows():
             operators("bayes", name), gauges_named(name, gauges), band_known=band_known
         )
         yield [title, *cells(score)]
+    yield ["a sharp strip within the band", *cells(strip_score())]
+
+
+def strip_score():
+    """2 MPa on 3 to 30 cm of the band and nothing beside it: a shape that the prior doesn't have."""
+    random = np.random.default_rng(99)
+    heights = random.uniform(0.03, 0.3, 600)
+    tops = BAND.top + random.uniform(size=600) * (BAND.thickness - heights)
+    strain = np.hstack([uniform_strain("ifms", *ends) for ends in zip(tops, tops + heights, strict=True)])
+    strain = strain * random.normal(1, 0.01, strain.shape) + random.normal(0, 1e-6, strain.shape)
+    found = invert_cases(operators("bayes", "ifms"), strain, [BAND] * 600)
+    return Score.of(found, 2e6 * np.minimum(heights / 0.15, 1), 2e6 * heights)
 
 
 def narrow_rows():

@@ -40,7 +40,7 @@ class FourierCycle:
 
 
 def fourier_cycles(model: Matlock, breakages: int) -> list[FourierCycle]:
-    """The roots that a seeded search finds, the most nearly admissible first, less repeats of shorter cycles."""
+    """What a seeded search finds, the most nearly admissible first, less repeats of shorter cycles."""
     series = _Series(model, breakages)
     cycles = [series.cycle(times) for times in _distinct(series.roots())]
     return sorted(cycles, key=lambda cycle: (cycle.violation, cycle.times))

@@ -101,7 +101,7 @@ def answer(arguments: argparse.Namespace) -> Answer:
         result.tables["fourier_cycles"] = _fourier(model)
         result.assumptions.append(
             "The Fourier solver takes contact as never lost, and its search may miss a root. Every admissible "
-            "root is listed, or else the nearest to being so. A cycle is stable if its growth is below 1."
+            "root is listed, or else the nearest. A cycle is stable if its growth is below 1."
         )
     if speeds:
         name = "speed_m_s" if structure else "speed"
