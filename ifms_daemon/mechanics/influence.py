@@ -29,8 +29,9 @@ class Influence:
     def cover(self, top: float | Floats, bottom: float | Floats) -> Floats:
         """The share of each cell between two depths. Columns of depths give a row for each band."""
         half = self.cell / 2
-        overlap: Floats = np.minimum(self.x + half, bottom) - np.maximum(self.x - half, top)
-        return overlap.clip(min=0) / self.cell
+        overlap = np.minimum(self.x + half, bottom) - np.maximum(self.x - half, top)
+        share: Floats = np.maximum(overlap, 0) / self.cell
+        return share
 
     def strain_under(self, pressure: Floats) -> Floats:
         """From pressure as (cells,) or (cells, scans)."""

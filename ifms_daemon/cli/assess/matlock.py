@@ -100,7 +100,7 @@ def answer(arguments: argparse.Namespace) -> Answer:
     if arguments.fourier:
         result.tables["fourier_cycles"] = _fourier(model)
         result.assumptions.append(
-            "The Fourier solver takes contact as never lost, and its search may miss a root. Every admissible "
+            "The Fourier solver takes contact as never lost, and may miss a root. Every admissible "
             "root is listed, or else the nearest. A cycle is stable if its growth is below 1."
         )
     if speeds:
