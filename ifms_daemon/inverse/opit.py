@@ -7,7 +7,7 @@ import numpy as np
 from drivers.arrays import Floats
 from ifms_daemon.inverse.linear import LinearOperator, Rows
 from ifms_daemon.inverse.operator import LOCAL_HEIGHT_M, Band
-from ifms_daemon.inverse.reach import Reach
+from ifms_daemon.inverse.reach import FAINTEST_BAND, Reach
 from ifms_daemon.mechanics.beam import nearest_rib
 from ifms_daemon.mechanics.orthotropic import opt1_matrix, opt2_matrix
 from ifms_daemon.mechanics.plate import Plate
@@ -16,8 +16,6 @@ from ifms_daemon.mechanics.plate import Plate
 _POINTS_A_TERM = 12
 # Gauges bunched on a tall plate can't tell as many terms apart as there are gauges.
 _WORST_CONDITION = 1000
-# Strain per Pa. On a band felt more faintly, a microstrain of noise would read as over 0.2 MPa.
-_FAINTEST_BAND = 5e-12
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -65,7 +63,7 @@ def opit2(
         return None
     x, modes = _places(plate, gauges)
     matrix = opt2_matrix(plate, x, modes, top, thickness)
-    if np.linalg.norm(matrix[:, 0]) < _FAINTEST_BAND:
+    if np.linalg.norm(matrix[:, 0]) < FAINTEST_BAND:
         return None
     terms = tsve_terms(matrix, tsve_floor)
     return _operator(plate, gauges, _Series(top, thickness, _inverse(matrix[:, :terms])), terms, reach)

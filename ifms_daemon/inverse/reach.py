@@ -8,6 +8,9 @@ from drivers.arrays import Bools, Floats
 from ifms_daemon.inverse.operator import Band
 from ifms_daemon.mechanics.influence import Influence
 
+# Strain per Pa. On a band felt more faintly, a microstrain of noise would read as over 0.2 MPa.
+FAINTEST_BAND = 5e-12
+
 # Of a gauge's answer to a load right over it. On the IFMS plate a rib's neighbour gives about 0.4.
 _FAINTEST = 0.35
 _MUCH = 0.25

@@ -97,6 +97,14 @@ def test_a_push_beside_the_band_is_not_taken_for_a_pull_on_it():
     assert figures.line_load == approx(3e5, rel=0.02)
 
 
+def test_a_band_that_the_gauges_cannot_feel_is_not_believed():
+    gauges = gauges_named("ifms", "H1 H3 H5")
+    strain = uniform_strain("ifms", 0.45, 0.95)[list(gauges)]
+    figures = operators("bayes", "ifms")(gauges, Band(1.4, 0.12)).refine(strain)
+    assert figures.line_load == approx(1e6, rel=0.15)
+    assert figures.beyond_reach[0]
+
+
 def test_a_wrong_gauge_shows_in_the_misfit():
     strain = np.repeat(uniform_strain("ifms", 0.45, 0.95), 2, axis=1)
     strain[3, 1] *= -1

@@ -13,7 +13,7 @@ from ifms_daemon.inverse.bayes.prior import Prior, prior_anywhere, prior_on
 from ifms_daemon.inverse.bayes.responses import Responses, responses_of
 from ifms_daemon.inverse.bayes.smooth import Smooth, process_on, smooth
 from ifms_daemon.inverse.operator import Band, Figures, Intervals, Profiles, Screen
-from ifms_daemon.inverse.reach import Reach, loaded, within_reach
+from ifms_daemon.inverse.reach import FAINTEST_BAND, Reach, loaded, within_reach
 from ifms_daemon.mechanics.influence import Influence
 
 _USUAL_PA, _FAINT_PA = 5e5, 3e4
@@ -32,8 +32,7 @@ class Bayes:
     ) -> None:
         self.gauges, self._influence, self._noise = gauges, influence, noise
         self._reach = Reach.of(influence, gauges, band, np.array(noise)[list(gauges)])
-        on_plate = band and influence.cover(band.top, band.top + band.thickness).sum() > 0.5
-        self._band = band if on_plate else None
+        self._band = band if band and _is_felt(influence, gauges, band) else None
         self._usual = smooth(process_on(influence, self._band, _USUAL_PA), gauges, self._reach)
         self._typical_noise = float(np.median(self._reach.noise))
 
@@ -121,6 +120,12 @@ class Bayes:
 
 
 bayes = lru_cache(maxsize=64)(Bayes)
+
+
+def _is_felt(influence: Influence, gauges: tuple[int, ...], band: Band) -> bool:
+    """If not, it can't be what strains the gauges, and believing it would take an absurd pressure."""
+    strain = influence.strain_under(influence.cover(band.top, band.top + band.thickness))[list(gauges)]
+    return bool(np.linalg.norm(strain) > FAINTEST_BAND)
 
 
 def _rounded(band: Band) -> Band:
