@@ -54,4 +54,4 @@ def _forces(table: Table, plate: Plate, footprint: Footprint) -> Floats:
             if factor := factors.get("".join(filter(str.isalnum, spelling.lower()))):
                 return table.numbers(column) * factor
     fix = "Name it force_kn or force_kips; or pressure_mpa, if the load is not a ring."
-    raise InputError(table.place(0), "has no column of forces with a unit", fix)
+    raise InputError(table.path, "has no column of forces with a unit", fix)

@@ -97,10 +97,10 @@ class Judgement:
 
 def columns_of(record: Mapping[str, Any]) -> dict[str, str]:
     """The figures that a verdict's record holds for some gauge, each with its heading."""
-    kind = CHECKLIST[record["test"]].kind
+    procedure = CHECKLIST[record["test"]]
     headings = {
         "reading": "reading",
-        "microstrain": {"no_load": "scatter", "baseline": "drift"}.get(kind, "moved") + ", µε",
+        "microstrain": {"no_load": "scatter", "baseline": "drift"}.get(procedure.kind, "moved") + ", µε",
         "kpa": "as kPa",
         "limit_microstrain": "limit, µε",
         "noise_microstrain": "noise, µε",
@@ -108,6 +108,7 @@ def columns_of(record: Mapping[str, Any]) -> dict[str, str]:
         "recovery_s": "recovery, s",
         "temperature_microstrain_c": "µε/°C",
     }
+    del headings["noise_microstrain" if procedure.wet else "recovery_s"]  # to fit 80 columns
     return {
         key: text
         for key, text in headings.items()

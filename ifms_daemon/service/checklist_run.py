@@ -88,20 +88,20 @@ class LiveReadings:
         self._newest: tuple[Readings, Floats] | None = None
 
     def moved(self, run: OpenRun, block: ScanBlock) -> Floats:
-        """(gauges, scans) in microstrain; all 0 until the run's first scans have given the level."""
+        """(gauges, scans) in microstrain. The first scans after the preparation give the level."""
         readings, reference = Readings(self._settings, block), self._settings.reference
         strain = np.array([readings.own(name) for name in self._names])
         strain -= readings.own(reference) if reference else 0
-        if run.calm_level is not None:
-            moved = strain - np.array(run.calm_level, np.float64)[:, None]
-        else:
-            if run.ready_us is None:
-                self._first = []
+        if run.ready_us is None:
+            self._first, level = [], np.full(len(strain), np.nan)
+        elif run.calm_level is None:
             self._first += list(strain.T)
             level = column_medians(np.array(self._first))
-            if run.ready_us is not None and len(self._first) >= FEWEST_READINGS:
-                run.calm_level = [figure(each) for each in level]
-            moved = np.zeros_like(strain)
+            if len(self._first) >= FEWEST_READINGS:
+                run.calm_level, self._first = [figure(each) for each in level], []
+        else:
+            level = np.array(run.calm_level, np.float64)
+        moved: Floats = strain - level[:, None]
         self._newest = readings, moved[:, -1]
         return moved
 

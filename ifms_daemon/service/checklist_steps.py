@@ -82,6 +82,9 @@ class Steps:
         if run.procedure.kind == "open_circuit":
             await self._set_clock(run)
         await self._read_clock(run)
+        if run.clock_offset_s is not None and not self._checklist.acquisition.state.host_synchronised:
+            doubt = "the clock was compared with the host's, which is not synchronised"
+            run.notes.append((self._clock.now_us, doubt))
         run.ready_us = self._clock.now_us
         if run.unattended:
             run.until_us = run.ready_us + round(self._rules.baseline_hours * HOUR_US)
@@ -90,7 +93,7 @@ class Steps:
 
     async def _begin(self, run: OpenRun, _: Arguments) -> dict[str, Any]:
         run.event_since_us = self._clock.now_us
-        return self._hands_off(run, _FEWEST_EVENT_SCANS * self._interval_s)
+        return self._hands_off(run, _FEWEST_EVENT_SCANS * self._interval_s) | {"now_us": run.event_since_us}
 
     async def _end(self, run: OpenRun, _: Arguments) -> dict[str, Any]:
         if run.event_since_us is not None and len(run.events) < len(run.procedure.steps):

@@ -62,7 +62,7 @@ def test_the_thesis_ring_recovers_a_5_percent_error(load_test, tmp_path):
 
 
 def test_a_uniform_load_computed_by_another_model_recovers_it_too(load_test):
-    """The strains are those of the finer mesh that made thesis.csv, under 0.6895 MPa."""
+    """The strains are those of the solid model that made thesis.csv, under 0.6895 MPa."""
     row = np.genfromtxt(DATA / "thesis.csv", delimiter=",", names=True)[0]
     strain = [row[name] * 1e-6 / 0.6895 for name in NAMES]
     assert_recovered(load_test(strain, [0, 0.3, 0.6], "Pressure (MPa)", "--uniform").gains)

@@ -1,12 +1,20 @@
+import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from drivers.scans import ScanBlock, Status
 from ifms_daemon.calibration.checklist import CHECKLIST
 from ifms_daemon.calibration.evidence import Event, Evidence
 from ifms_daemon.calibration.judge import judge
+from ifms_daemon.calibration.scale import Scale
+from ifms_daemon.calibration.self_checks import TITLES, self_checks
+from ifms_daemon.calibration.zero import take_zero
 from ifms_daemon.pipeline.conditions import Conditions
+from ifms_daemon.pipeline.strain import calibration_at
 from ifms_daemon.simulate.faults import Fault
 from tests.support.bench import at, judged, rig_scans, staged
 from tests.support.stations import station
@@ -165,3 +173,34 @@ def test_a_few_scans_prove_nothing(test, count):
 def test_another_plate_without_zeros_is_judged_too(test):
     small = station(base="small.toml")
     assert judged(small, test).verdict == "pass"
+
+
+def test_a_connector_with_several_gauges_and_a_loose_r0_are_told_apart():
+    several = [Fault("step", name, 100, 110, 30) for name in ("H1", "H2", "H3", "H4", "H5")]
+    assert judged(SETTINGS, "B7", several).gauges == ["H1", "H2", "H3", "H4", "H5"]
+    both = [Fault("loose", "R0", 60, 70), Fault("loose", "V2", 140, 150)]
+    assert judged(SETTINGS, "B7", both).gauges == ["R0", "V2"]
+    assert judged(SETTINGS, "B7", [Fault("open", "R0", 62, 66)]).gauges == ["R0"]
+
+
+@given(
+    test=st.sampled_from(["B1", "B2", "B3", "B5", "B10", "B12"]),
+    steps_s=st.lists(st.sampled_from([0, 0.2, 1, 1, 1, 60, 9000]), min_size=1, max_size=80),
+    damage=st.lists(
+        st.tuples(st.integers(0, 9), st.slices(80), st.sampled_from([np.nan, 0, 1e9, 350])), max_size=12
+    ),
+    events=st.lists(st.tuples(st.integers(-5, 200), st.integers(0, 50)), max_size=4),
+)
+def test_any_log_gets_a_verdict_and_a_zero_or_a_refusal(test, steps_s, damage, events):
+    values = rig_scans(SETTINGS, len(steps_s)).values
+    for row, scans, value in damage:
+        values[row, scans] = value
+    block = ScanBlock.of(tuple(SETTINGS.gauges), np.array([at(each) for each in np.cumsum(steps_s)]), values)
+    block.status[::2][block.status[::2] == Status.NOT_READ] = Status.OVER_RANGE
+    found = verdict_of(test, block, Evidence(tuple(Event(at(start), at(start + s)) for start, s in events)))
+    assert bool(found.reasons) == (found.verdict != "pass")
+    json.dumps(found.record(), allow_nan=False)
+    scale = Scale(SETTINGS, calibration_at(SETTINGS, Conditions(), 0))
+    zeroing = take_zero(scale, block)
+    assert bool(zeroing.refusal) != bool(zeroing.gauges)
+    assert self_checks(scale, block, None).keys() == TITLES.keys()

@@ -18,4 +18,4 @@ def judge_clock(block: ScanBlock, offset_s: float | None, limit_s: float) -> Jud
     if abs(offset_s) > limit_s:
         side = "ahead" if offset_s > 0 else "behind"
         return Judgement(faults=(f"the logger's clock is {abs(offset_s):.1f} s {side}, over {limit_s:g} s",))
-    return Judgement(facts=(f"the logger's clock is within {abs(offset_s):.2f} s",))
+    return Judgement(facts=(f"the logger's clock is within {max(abs(offset_s), 0.01):.2f} s",))

@@ -57,7 +57,8 @@ export class Chart {
     const top = points.reduce((best, point) => (point[1] > best[1] ? point : best), points[0]);
     const away = ([time]) => Math.abs(x(time) - this.#pointerX);
     const picked = known(this.#pointerX) ? points.reduce((a, b) => (away(b) < away(a) ? b : a), top) : top;
-    const words = ([time, mpa]) => `${fixed(mpa, 2)} MPa at ${clock(time, this.#stepMs < MINUTE_MS ? 8 : 5)}`;
+    const when = (time) => this.#stepMs < MINUTE_MS ? ` at ${clock(time)}` : `, ${clock(time, 5)} to ${clock(time + this.#stepMs, 5)}`;
+    const words = ([time, mpa]) => `${fixed(mpa, 2)} MPa${when(time)}`;
     show(this.id,
       label("", 0, 4, "start", "MPa"),
       marks.map((mpa) => [line("grid", LEFT, y(mpa), width - RIGHT, y(mpa)), label("", LEFT - 6, y(mpa), "end", `${mpa}`)]),

@@ -61,7 +61,7 @@ function draw() {
   show("notices",
     stale && notice("bad", stale[1]),
     running && notice("warn", `Test ${running.test} is under way. Records marked “test” are no ice load, and raise no alarm.`),
-    worst && notice(alarmTone(worst), worst.message + (live.alarms.length > 1 ? ` (and ${live.alarms.length - 1} more under Alarms)` : "")));
+    worst && notice(alarmTone(worst), worst.message + (live.alarms.length > 1 ? ` ${live.alarms.length - 1} more under Alarms.` : "")));
   showNow(station, live);
   showPanels(live);
   for (const chart of charts) chart.draw(station, now);

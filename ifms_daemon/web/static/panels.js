@@ -35,13 +35,15 @@ const size = (mb) => (mb >= 1000 ? `${fixed(mb / 1000, 1)} GB` : `${fixed(mb, 0)
 function health({ logger, sinks, store, model, alarms, uptime_s: uptime }) {
   const toneOf = (...names) => alarms.filter((each) => names.includes(each.name)).map(alarmTone)[0] ?? "good";
   const rate = known(logger.rate_hz) ? `, ${logger.rate_hz} Hz in ${logger.storm ? "storm" : "calm"} mode` : "";
+  const doubt = logger.trouble || logger.warning || (logger.catching_up && `fetching ${logger.scans_awaited} missed scans`);
   const drift = logger.clock_drift_s;
   return [
     logger.connected
-      ? item(logger.trouble ? "warn" : toneOf("logger_silent"), "Logger", logger.trouble || `connected${rate}`)
+      ? item(toneOf("logger_silent") === "good" && doubt ? "warn" : toneOf("logger_silent"), "Logger", doubt || `connected${rate}`)
       : item("bad", "Logger", logger.trouble || "not connected"),
     known(drift)
-      ? item(toneOf("clock_drift"), "Logger’s clock", `${fixed(Math.abs(drift), 1)} s ${drift < 0 ? "behind" : "ahead"}`)
+      ? item(toneOf("clock_drift"), "Logger’s clock",
+        Math.abs(drift) < 0.1 ? "within 0.1 s" : `${fixed(Math.abs(drift), 1)} s ${drift < 0 ? "behind" : "ahead"}`)
       : item("none", "Logger’s clock", "not compared yet"),
     Object.entries(sinks).map(([name, sink]) =>
       item(sink.connected ? "good" : "warn", SINK_NAMES[name] ?? name,

@@ -48,7 +48,7 @@ function gauge({ name, kind }, live, x, y) {
 
 function profile(station, live, recentMpa, y, left, right) {
   const { pressure_mpa: pressure, low_mpa: low, high_mpa: high } = live.profile ?? {};
-  const marks = ticks(Math.max(0.25, recentMpa, ...(pressure ?? []), ...(high ?? [])), right - left > 260 ? 6 : 4);
+  const marks = ticks(Math.max(0.25, recentMpa, ...(pressure ?? []), ...(high ?? [])), right - left > 260 ? 8 : 4);
   const lowest = Math.min(0, ...(pressure ?? []), ...(low ?? []));
   // A slight negative ripple fits in the gap beside the plate.
   const x = linear(lowest < -0.04 * marks.at(-1) ? lowest : 0, marks.at(-1), left, right);
