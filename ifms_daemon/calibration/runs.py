@@ -46,9 +46,9 @@ def run_record(
 def keep_run(store: Store, run: Run) -> None:
     """In the place of one with the same start. The note tells a running daemon to look."""
     start_us = run["evidence"]["period_us"][0]
-    with store.together():
-        store.checklist.put(run["test"], start_us, run)
-        store.state.set(LAST_RECORDED, time.time_ns())
+    store.checklist.put(run["test"], start_us, run)
+    store.flush()
+    store.state.set(LAST_RECORDED, time.time_ns())
 
 
 def evidence_of(run: Mapping[str, Any]) -> Evidence:

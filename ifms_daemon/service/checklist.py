@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Callable
 from dataclasses import asdict, replace
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from ifms_daemon.calibration.runs import (
     keep_run,
     latest_runs,
     run_record,
+    state_of,
     states_of,
     stored_weather,
 )
@@ -37,6 +39,7 @@ TICK_S = 0.5
 _CALM_AGAIN_US = 600 * SECOND_US
 _SILENT_S = 60
 _HOLD_S = 10
+_TICKS_A_RELOAD = 10
 
 log = logging.getLogger(__name__)
 
@@ -52,12 +55,13 @@ class Checklist:
         self._marking = Marking(store, lambda: self.on_conditions())
         self._checks = SelfChecks(settings, store)
         self._tests = states_of({})
+        self._judging: dict[str, dict[str, Any]] = {}
         self._runs_seen: object = ()
 
     @property
     def state(self) -> dict[str, Any]:
         return checklist_state(
-            self._tests, self._checks.states, vars(self.open_run) if self.open_run else None
+            self._tests | self._judging, self._checks.states, vars(self.open_run) if self.open_run else None
         )
 
     @property
@@ -78,19 +82,14 @@ class Checklist:
         if not had_level and run.calm_level is not None:
             self.keep()
         # Days without a watcher must not hide real ice. Where nothing can be read, nothing shows calm.
-        if (
-            run.unattended
-            and not (calm := np.fmax.reduce(moved) <= self.settings.checklist.load_microstrain).all()
-        ):
+        calm = np.fmax.reduce(moved) <= self.settings.checklist.load_microstrain
+        if run.unattended and not calm.all():
             self._met_load(run, int(block.time_us[~calm][0]), int(block.time_us[~calm][-1]))
 
     async def run(self) -> None:
-        while True:
-            if (seen := self._store.state.get(LAST_RECORDED)) != self._runs_seen:
-                self._runs_seen, self._tests = (
-                    seen,
-                    states_of(await asyncio.to_thread(latest_runs, self._store)),
-                )
+        for tick in count():
+            if tick % _TICKS_A_RELOAD == 0:
+                await self.reload()
             if self.open_run:
                 await self.tend(self.open_run)
             if blocks := self._checks.take_due():
@@ -98,6 +97,12 @@ class Checklist:
             elif self.clock.silent_s > _SILENT_S + 3 / self.settings.calm_schedule.rate_hz:
                 self._checks.forget("no scans are arriving")
             await asyncio.sleep(TICK_S)
+
+    async def reload(self) -> None:
+        """Another process may have recorded a verdict."""
+        if (seen := await asyncio.to_thread(self._store.state.get, LAST_RECORDED)) != self._runs_seen:
+            self._tests = states_of(await asyncio.to_thread(latest_runs, self._store))
+            self._runs_seen = seen
 
     def keep(self) -> None:
         self._store.state.set(OPEN_RUN, self.open_run and asdict(self.open_run))
@@ -118,8 +123,7 @@ class Checklist:
         """The alarms come back first. A run that never got past its preparation leaves no record."""
         end_us = max(min(self.clock.now_us, run.until_us), (run.ready_us or 0) + 1)
         self.open_run = None
-        before = self._tests[run.test]
-        self._tests[run.test] = before | {"state": "running", "reason": "being judged"}
+        self._judging = {run.test: self._tests[run.test] | {"state": "running", "reason": "being judged"}}
         self._marking.unmark(run, self.clock.now_us)
         self.acquisition.hold_calm(0)
         record = None
@@ -127,9 +131,10 @@ class Checklist:
             if run.ready_us is not None:
                 evidence = run.evidence(end_us, inspection_good)
                 record = await asyncio.to_thread(self._judge, run, evidence, cut_short)
+                self._tests[run.test] = state_of(run.procedure.title, record)
                 log.info("Test %s: %s", run.test, "; ".join([record["verdict"], *record["reasons"]]))
         finally:
-            self._tests[run.test] = states_of({run.test: record})[run.test] if record else before
+            self._judging = {}
         self.keep()  # only now, so that a restart meanwhile has it judged after all
         return record
 
@@ -177,5 +182,4 @@ class Checklist:
             judgement = judgement.adding(Judgement(missing=(cut_short,)))
         record = run_record(run.procedure, judgement, evidence, run.who, run.notes, end_us)
         keep_run(self._store, record)
-        self._store.flush()
         return record

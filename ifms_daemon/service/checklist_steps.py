@@ -42,6 +42,7 @@ class Steps:
         }
 
     async def _state(self, _: Arguments) -> dict[str, Any]:
+        await self._checklist.reload()
         return self._checklist.state
 
     async def _start(self, arguments: Arguments) -> int:
@@ -130,6 +131,7 @@ class Steps:
         except InputError as error:
             run.notes.append((self._clock.now_us, f"the clock was not set: {error.cause}"))
             return
+        run.until_us += round(max(-offset_s, 0) * SECOND_US)  # a clock set forward is no time-out
         await self._logger_heard(within_s=0)
         run.notes.append((self._clock.now_us, f"the clock was set; it had been {offset_s:+.2f} s off"))
 

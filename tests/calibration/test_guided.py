@@ -73,7 +73,7 @@ def test_b2_fails_on_a_logger_whose_clock_runs_fast(ifms, tmp_path):
 def test_b1_sets_the_clock(ifms, tmp_path):
     unplugged = [Fault("open", name) for name in station().gauges]
     with emulated(tmp_path, 1, unplugged, set_clock="always", calm_s=1, clock_s=10) as logger:
-        logger.inject("step -40")
+        logger.inject("step -9000")
         done = ifms("calibrate", "run", "B1", "--auto", *logger.config)
     assert done.returncode == 0, done.stdout
     assert "the clock was set" in done.stderr
