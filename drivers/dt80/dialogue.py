@@ -8,10 +8,11 @@ import asyncio
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from itertools import filterfalse
 
 from drivers.dt80.answers import time_of_day_us
 from drivers.dt80.port import Line
-from drivers.dt80.protocol import Corrupt, Event, Receiver, Refusal, Text
+from drivers.dt80.protocol import Corrupt, Event, Prompt, Receiver, Refusal, Text
 from drivers.dt80.records import IMMEDIATE, REAL_TIME, DataRecord
 
 ANSWER_TIMEOUT_S = 3.0
@@ -25,6 +26,13 @@ class NoAnswerError(Exception):
 @dataclass(slots=True)
 class Answer:
     events: list[Event] = field(default_factory=list)
+    unloaded: list[Event] = field(default_factory=list)  # the same, less echoes, prompts and other text
+
+    def add(self, event: Event) -> None:
+        if len(self.events) < MAX_ANSWER_EVENTS:
+            self.events.append(event)
+            if not isinstance(event, Text | Prompt):
+                self.unloaded.append(event)
 
     @property
     def texts(self) -> list[str]:
@@ -94,8 +102,8 @@ class Dialogue:
         unasked = events = self._receiver.feed(data)
         if self._answer:
             unasked = [event for event in events if _is_live(event) or isinstance(event, Corrupt)]
-            room = MAX_ANSWER_EVENTS - len(self._answer.events)
-            self._answer.events += [event for event in events if not _is_live(event)][:room]
+            for event in filterfalse(_is_live, events):
+                self._answer.add(event)
         if events:
             self._news.set()
         if unasked:

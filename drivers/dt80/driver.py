@@ -16,6 +16,7 @@ JOB_LINE_S = 0.4
 UNLOAD_STARTS_S = 5.0
 UNLOAD_QUIET_S = 1.5
 UNLOAD_TRAILER_S = 0.3
+LONGEST_UNLOAD_S = 60.0
 
 # No sleep, day first, decimal points, milliseconds; then fixed format, real-time data on, echo off.
 _SWITCHES = ("P15=2", "P31=1", "P38=46", "P41=3", "/H", "/R", "/e")
@@ -117,27 +118,25 @@ class Dt80:
         with dialogue.collecting() as answer:
             asked_s = loop.time()
             dialogue.send(f"COPYD start={start} end={end} sched={letter} format=fixed{job}")
-            await dialogue.until(lambda: _is_under_way(answer), UNLOAD_STARTS_S)
+            await dialogue.until(lambda: answer.unloaded, UNLOAD_STARTS_S)
             delay_s = loop.time() - asked_s
             await self._follow_unload(answer, most)
-            ended = any(isinstance(event, UnloadEnd) for event in answer.events)
-            refusal = answer.refusal
+            ended, refusal = any(isinstance(event, UnloadEnd) for event in answer.unloaded), answer.refusal
             await dialogue.ask(*[] if ended or refusal else ["Q"])
-        records = [event for event in answer.events if isinstance(event, DataRecord) and event.is_scan]
-        return Unload(
-            records, answer.corrupt, ended, not ended and len(answer.events) > most, refusal, delay_s
-        )
+        records = [event for event in answer.unloaded if isinstance(event, DataRecord) and event.is_scan]
+        return Unload(records, answer.corrupt, ended, not ended and len(records) > most, refusal, delay_s)
 
     async def _follow_unload(self, answer: Answer, most: int) -> None:
-        seen, quiet_s = 0, UNLOAD_QUIET_S
-        while len(answer.events) > seen:
-            for event in answer.events[seen:]:
+        loop, seen, records, quiet_s = asyncio.get_running_loop(), 0, 0, UNLOAD_QUIET_S
+        deadline_s = loop.time() + LONGEST_UNLOAD_S
+        while len(answer.unloaded) > seen and records <= most and loop.time() < deadline_s:
+            for event in answer.unloaded[seen:]:
                 if isinstance(event, Refusal) or event == UnloadEnd(whole=True):
                     return
                 quiet_s = UNLOAD_TRAILER_S if isinstance(event, UnloadEnd) else quiet_s
-            if (seen := len(answer.events)) > most:
-                return
-            await self._dialogue.until(lambda: len(answer.events) > seen, quiet_s)
+                records += isinstance(event, DataRecord)
+            seen = len(answer.unloaded)
+            await self._dialogue.until(lambda: len(answer.unloaded) > seen, quiet_s)  # noqa: B023
 
     async def _insist(self, *lines: str) -> Answer:
         """For commands that bear repeating: noise may be what was refused, or may have hidden the answer."""
@@ -146,11 +145,6 @@ class Dt80:
             if not (answer.refusal or answer.corrupt):
                 break
         return answer
-
-
-def _is_under_way(answer: Answer) -> bool:
-    """An echo or a prompt doesn't count."""
-    return bool(answer.corrupt) or any(isinstance(e, DataRecord | UnloadEnd | Refusal) for e in answer.events)
 
 
 def _stamp_in(answer: Answer) -> int | None:

@@ -2,7 +2,10 @@
 
 from datetime import timedelta, tzinfo
 
-from drivers.times import SECOND_US, to_datetime
+from drivers.times import SECOND_US, parse_time, to_datetime
+
+RESET_TO_US = parse_time("1989-01-01")  # where a clock that was lost starts again
+EARLIEST_US = parse_time("2000-01-01")  # any stamp before this is from such a clock
 
 
 def offset_at(zone: tzinfo, time_us: int) -> int:

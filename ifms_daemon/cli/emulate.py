@@ -28,6 +28,7 @@ from pathlib import Path
 
 from drivers.dt80.emulator.control import inject
 from drivers.dt80.emulator.quirks import Quirks
+from drivers.dt80.zone import RESET_TO_US
 from drivers.errors import InputError
 from drivers.times import parse_time
 from ifms_daemon.cli.options import add_config, config_path, instant, positive, settings_of
@@ -108,7 +109,5 @@ def _check_limits(arguments: argparse.Namespace) -> None:
     ):
         if size > limit:
             raise InputError(flag, f"is over {limit}", "Give less.")
-    if arguments.start is not None and not parse_time("1989-01-01") <= arguments.start < parse_time(
-        "2200-01-01"
-    ):
+    if arguments.start is not None and not RESET_TO_US <= arguments.start < parse_time("2200-01-01"):
         raise InputError("--start", "is outside the logger's calendar", "Give a time from 1989 to 2199.")

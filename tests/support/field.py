@@ -148,8 +148,10 @@ class Field:
             self._task.cancel()
             self.loop.run_until_complete(asyncio.wait([self._task]))
             task, self._task = self._task, None
-            self.store.close()
             assert task.cancelled(), task.exception()
+        if self.store:
+            self.store.close()
+            self.store = None
 
     def kill(self, unsaved_s=1.0):
         """As kill -9 does: nothing of the last moment reaches the disk, and nothing is saved at the end."""
@@ -173,9 +175,12 @@ class Field:
         return result
 
     def inject(self, fault):
-        self.cable.pump()
-        self.logger.inject(fault)
-        self.cable.pump()
+        async def in_the_loop():
+            self.cable.pump()
+            self.logger.inject(fault)
+            self.cable.pump()
+
+        self.wait_for(in_the_loop())
         return self
 
     def settle(self, limit_s=400):
@@ -204,7 +209,7 @@ class Field:
         return self.store.gaps.read()
 
     def compare(self):
-        """Checks that the store holds the logger's scans, once each. Returns their marks and errors in time."""
+        """Checks that the store holds the logger's scans, once each. Returns marks and errors in time."""
         true_us, wanted = {}, Counter()
         for taken in self.taken:
             for time_us, stamp_us, values in zip(taken.time_us, taken.stamp_us, taken.values.T, strict=True):

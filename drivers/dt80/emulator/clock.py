@@ -3,9 +3,6 @@
 from dataclasses import dataclass
 
 from drivers.arrays import Ints
-from drivers.times import parse_time
-
-AFTER_RESET_US = parse_time("1989-01-01")
 
 
 @dataclass(frozen=True, slots=True)

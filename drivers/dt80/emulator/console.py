@@ -5,11 +5,11 @@ from collections import deque
 from collections.abc import Iterable
 
 from drivers.dt80.emulator import printing, program
-from drivers.dt80.emulator.clock import AFTER_RESET_US
 from drivers.dt80.emulator.commands import Interpreter
 from drivers.dt80.emulator.machine import Machine
 from drivers.dt80.job import MAX_COMMAND_CHARACTERS
 from drivers.dt80.protocol import XOFF, XON
+from drivers.dt80.zone import RESET_TO_US
 from drivers.times import SECOND_US
 
 SLEEPS_AFTER_US = 30 * SECOND_US
@@ -43,7 +43,7 @@ class Console:
         if job and not loses_job:
             program.start(machine, job)
         if loses_clock:
-            machine.set_clock(AFTER_RESET_US)
+            machine.set_clock(RESET_TO_US)
         self._power_on()
         self._say(["", "dataTaker 80 (emulated)"])
         self._prompt()

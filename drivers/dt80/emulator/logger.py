@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from drivers.dt80.emulator.console import Console
 from drivers.dt80.protocol import XOFF, XON
+from drivers.dt80.zone import RESET_TO_US
 from drivers.times import SECOND_US
 
 FAULTS = (
@@ -67,7 +68,7 @@ class EmulatedLogger:
         if kind == "flood":
             self._flood_bytes = int(size)
         elif kind == "step":
-            machine.set_clock(max(machine.stamp_us + round(size * SECOND_US), 0))
+            machine.set_clock(max(machine.stamp_us + round(size * SECOND_US), RESET_TO_US))
         elif kind == "drift":
             machine.set_clock(machine.stamp_us)
             machine.clock = replace(machine.clock, drift_ppm=size)

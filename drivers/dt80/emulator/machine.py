@@ -39,14 +39,15 @@ class Machine:
     def __init__(
         self, signal: Signal, now_us: int, quirks: Quirks, seed: int = 0, zone: tzinfo = UTC
     ) -> None:
-        """The clock starts right in `zone`, and changes with its daylight saving."""
+        """The clock starts at the local time of `zone`."""
         self.quirks, self.now_us = quirks, now_us
         self.clock = Clock(now_us, now_us - offset_at(zone, now_us))
         self.jobs: dict[str, HeldJob] = {}
         self.job: HeldJob | None = None
         self.scanning = True
         self.watchers: list[Callable[[Taken], None]] = []
-        self._signal, self._zone, self._random = signal, zone, random.Random(seed)
+        self.zone = zone if quirks.follows_daylight_saving else None
+        self._signal, self._random = signal, random.Random(seed)
         self._busy_until_us = 0
         self.restore_defaults()
 
@@ -80,8 +81,8 @@ class Machine:
 
     def advance(self, now_us: int) -> list[Taken]:
         taken = []
-        if change_us := change_between(self._zone, self.now_us, now_us):
-            step_us = offset_at(self._zone, self.now_us) - offset_at(self._zone, now_us)
+        if self.zone and (change_us := change_between(self.zone, self.now_us, now_us)):
+            step_us = offset_at(self.zone, self.now_us) - offset_at(self.zone, now_us)
             taken = self._scan_until(change_us - 1)
             self.set_clock(self.stamp_us + step_us)
         return taken + self._scan_until(now_us)

@@ -12,6 +12,7 @@ class Quirks:
     refuses_redefinition: bool = True  # of a job that holds data
     reaches_stored_jobs: bool = True  # by RUNJOB, and by job= in COPYD
     date_follows_p31: bool = True
+    follows_daylight_saving: bool = True  # as if someone changed the clock; alone, it knows no zone
     clock_as_record: bool = False  # in fixed format, T and D are answered by an immediate record
     marks_bad_values: bool = False  # as 99999.9, not by a word
     errors: Literal["named", "bare", "record"] = "named"

@@ -170,7 +170,7 @@ class Acquisition:
             self._complain(no_answer(settings))
         finally:
             self._connected, self._control.job = False, None
-            self._intake.timeline.doubted = True
+            self._intake.timeline.interrupted = True
             self._line.close()
 
     async def _serve(self) -> None:

@@ -17,7 +17,7 @@ from drivers.dt80.job import Job
 from drivers.scans import ScanBlock
 from ifms_daemon.service.acquisition import piece
 from ifms_daemon.service.acquisition.blocks import block_of, schedule_of
-from ifms_daemon.service.acquisition.ledger import Hole, Loss
+from ifms_daemon.service.acquisition.ledger import NEAR_US, Hole, Loss
 from ifms_daemon.service.acquisition.pace import Pace
 from ifms_daemon.service.acquisition.site import Site
 
@@ -45,7 +45,8 @@ class CatchUp:
 
     def next_hole(self, now_s: float) -> Hole | None:
         """The oldest first, as the logger overwrites that first."""
-        due = (hole for hole in self._ledger.holes if hole.due_s <= now_s)
+        holes = [hole for hole in self._ledger.holes if not hole.leftovers] or self._ledger.holes
+        due = (hole for hole in holes if hole.due_s <= now_s)
         return min(due, key=lambda hole: hole.times_us, default=None)
 
     async def fetch_piece(self, hole: Hole, running: str, line_is_noisy: bool) -> None:
@@ -85,12 +86,15 @@ class CatchUp:
             for each in self._ledger.holes
             if each.epoch.job == job.name and each.epoch.offset_us != hole.epoch.offset_us
         ]
+        if (last := self._ledger.last) and last.epoch.offset_us != hole.epoch.offset_us:
+            # What the logger has just taken may not have shown as a hole yet.
+            rivals.append(Hole(last.epoch, last.stamp_us + 1000, last.stamp_us + NEAR_US))
         stamps: list[tuple[int, int]] = []
         blocks, tangled = [], False
         for schedule, unload in zip(job.schedules, unloads, strict=True):
             records = [
                 record
-                for record in unload.records
+                for record in dict.fromkeys(unload.records)
                 if record.job.upper() == job.name
                 and schedule_of(job, record) is schedule
                 and start_us <= record.stamp_us < end_us
@@ -133,16 +137,16 @@ class CatchUp:
             breaks = [(min(ends), max(ends))]
         if finished:
             self._ledger.holes.remove(hole)
+        hole.cursor_us = end_us
         for start_us, stop_us in breaks:
             self._strike(hole, start_us, stop_us, noisy)
-        hole.cursor_us = end_us
         if stamps:
             (hole.start_us, hole.period_us), hole.trouble = stamps[-1], trouble
 
     def _strike(self, hole: Hole, start_us: int, end_us: int, noisy: bool) -> None:
         spared = noisy and bool(hole.trouble)
         strikes = hole.strikes + (0 if spared else 1 if hole.trouble else OUT // 2)
-        rest = Hole(hole.epoch, start_us, end_us, strikes)
+        rest = Hole(hole.epoch, start_us, end_us, strikes, hole.leftovers)
         if strikes >= OUT:
             self._ledger.add_loss(Loss(*rest.times_us, hole.trouble or NOT_LOGGED))
             return

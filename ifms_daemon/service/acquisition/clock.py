@@ -5,10 +5,11 @@ import logging
 from collections import deque
 
 from drivers.dt80.driver import ClockReading, Dt80
-from drivers.dt80.zone import offset_at
+from drivers.dt80.zone import EARLIEST_US, offset_at
 from drivers.times import DAY_US, SECOND_US
+from ifms_daemon.service.acquisition.missed import note_unheard_resets
 from ifms_daemon.service.acquisition.site import Site
-from ifms_daemon.service.acquisition.timeline import EARLIEST_US, FAR_US
+from ifms_daemon.service.acquisition.timeline import FAR_US
 from ifms_daemon.store.history import ClockCorrection
 
 log = logging.getLogger(__name__)
@@ -24,7 +25,7 @@ class ClockKeeper:
     def __init__(self, site: Site, logger: Dt80) -> None:
         self._site, self._logger = site, logger
         self.drift_s: float | None = None
-        self.read_after_s = 0.0
+        self.read_at_s = self.read_after_s = 0.0
         self._wrong_by_us = 0  # against local time, which is not drift if only daylight saving has changed
         self._set_at_s, self._pause_s = -2 * LONGEST_PAUSE_S, 0.0
         self._overheard_s: deque[float] = deque(maxlen=30)
@@ -32,7 +33,7 @@ class ClockKeeper:
     async def read(self) -> ClockReading | None:
         loop = asyncio.get_running_loop()
         reading = await self._logger.read_clock()
-        self.read_after_s, self._wrong_by_us = loop.time() + READ_EVERY_S, 0
+        self.read_at_s, self.read_after_s, self._wrong_by_us = loop.time(), loop.time() + READ_EVERY_S, 0
         if reading:
             stamp_us, host_us = reading.stamp_at(loop.time()), self._site.host.now_us()
             self._wrong_by_us = stamp_us + offset_at(self._site.zone, host_us) - host_us
@@ -59,10 +60,13 @@ class ClockKeeper:
     async def set(self, reason: str = "") -> float | None:
         """Returns how far off it was, or None if it could not be read."""
         site, loop = self._site, asyncio.get_running_loop()
-        site.save()
-        await site.flush()
         if not (reading := await self.read()):
             return None
+        if reading.stamp_us < EARLIEST_US and (last := site.ledger.last):
+            note_unheard_resets(site.ledger, last, site.host.now_us())
+        # Once the clock is right, nothing else would tell of the scans that it stamped wrongly.
+        site.save()
+        await site.flush()
         offset_s = round(self._wrong_by_us / SECOND_US, 3)
         reason = reason or self._cause(reading)
         # Sent on the second, as `T=` takes no fraction; and clear of midnight, as the date goes separately.

@@ -10,9 +10,8 @@ from drivers.dt80.job import Job
 from drivers.times import SECOND_US
 from ifms_daemon.service.acquisition.catch_up import CatchUp
 from ifms_daemon.service.acquisition.clock import ClockKeeper
-from ifms_daemon.service.acquisition.history import note_history
 from ifms_daemon.service.acquisition.intake import Intake
-from ifms_daemon.service.acquisition.ledger import Hole
+from ifms_daemon.service.acquisition.missed import note_history, note_silence
 from ifms_daemon.service.acquisition.programming import Programmer
 from ifms_daemon.service.acquisition.site import Site
 from ifms_daemon.service.acquisition.storm import StormPolicy
@@ -24,7 +23,7 @@ LONGEST_SILENCE_S = 60.0
 RECHECK_S = 2.0
 NOISY_FOR_S = 5.0
 RETRY_JOB_S = 6 * 3600.0
-RETRY_STORM_S = 600.0
+RETRY_STORM_S = 120.0
 
 
 class Control:
@@ -86,26 +85,18 @@ class Control:
         await logger.wake()
         job = await self.programmer.survey()
         intake.release(reading := await self.clock.read())
+        if reading and (self._fruitless == 1 or not job) and (last := self._site.ledger.last):
+            note_silence(self._site.ledger, last, reading.stamp_us, self._site.host.now_us() - last.host_us)
         if not job:
             if self.clock.wants_setting(quiet=True):
                 await self.clock.set()
             job = await self.programmer.install(None)
         await logger.start_logging()
-        if self._fruitless >= 2 and self._letter == job.schedules[-1].letter != job.schedules[0].letter:
+        if self._fruitless and self._letter == job.schedules[-1].letter != job.schedules[0].letter:
             log.warning("The storm schedule gives no scans, so the calm one runs")
             self._storm_after_s = loop.time() + RETRY_STORM_S
-        if (
-            reading
-            and self._fruitless == 1
-            and (last := self._site.ledger.last)
-            and last.stamp_us < reading.stamp_us
-        ):
-            # No later scan will come to show what was missed.
-            end_us = min(
-                reading.stamp_us, last.stamp_us + self._site.host.now_us() - last.host_us + 600 * SECOND_US
-            )
-            self._site.ledger.add_hole(Hole(last.epoch, last.stamp_us, max(end_us, last.stamp_us)))
         await self._switch(job)
+        intake.timeline.interrupted = True
         self._fruitless = min(self._fruitless + 1, 8)
         self._strays, self._misfits, intake.heard_job = intake.stray_lines, intake.misfits, None
         self.job, self._set_up_s = job, loop.time()
@@ -139,8 +130,9 @@ class Control:
             now_s, since_scan_s, last.period_us / SECOND_US if last else 1, catch_up.awaited
         )
         if last and is_current and site.ledger.history_from_us is not None:
-            note_history(site, job, last, await self._logger.list_stores())
-        elif is_current and self.clock.wants_setting(quiet=quiet):
+            note_history(site.ledger, site.zone, job, last, await self._logger.list_stores())
+            site.save()
+        elif since_scan_s < now_s - self.clock.read_at_s and self.clock.wants_setting(quiet=quiet):
             await self.clock.set()
         elif may_fetch and (hole := catch_up.next_hole(now_s)):
             try:

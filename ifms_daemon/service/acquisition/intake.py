@@ -13,13 +13,13 @@ from drivers.dt80.protocol import Corrupt, Event, Text
 from drivers.dt80.records import LOGGED, DataRecord
 from drivers.scans import ScanBlock
 from ifms_daemon.service.acquisition.blocks import Placed, block_of, schedule_of
+from ifms_daemon.service.acquisition.ledger import SAVE_EVERY_S
 from ifms_daemon.service.acquisition.site import Site
 from ifms_daemon.service.acquisition.timeline import Arrival, Timeline
 from ifms_daemon.service.acquisition.troubles import misfit
 
 log = logging.getLogger(__name__)
 
-SAVE_EVERY_S = 30.0
 MAX_HELD = 2000
 
 _Arrived = tuple[str, Schedule, DataRecord, Arrival]
@@ -50,6 +50,7 @@ class Intake:
                 arrived += self._named(event)
             elif isinstance(event, Text) and event.text[1:2] != ",":
                 self.stray_lines += 1
+                self.timeline.interrupted = True
         self._admit(arrived)
 
     def release(self, clock: ClockReading | None) -> None:

@@ -12,6 +12,7 @@ from ifms_daemon.store.store import Store
 
 NOTE = "acquisition"
 VERSION = 1
+SAVE_EVERY_S = 30.0
 MAX_HOLES = 100
 MAX_OFFSETS = 100
 MAX_JOBS = 30
@@ -50,6 +51,7 @@ class Hole:
     start_us: int  # moves on to each scan that is fetched
     end_us: int
     strikes: int = 0  # from earlier attempts at it
+    leftovers: bool = False  # it takes only what no other hole wants
     cursor_us: int = 0  # where the next piece starts
     trouble: str = ""  # what has gone wrong since `start_us`
     period_us: int = 0  # of the scan at `start_us`, if known
@@ -126,7 +128,8 @@ class Ledger:
         crowded = len(self.holes) >= MAX_HOLES
         for hole in reversed(self.holes):
             near = new.strikes == hole.strikes == 0 and new.start_us <= hole.end_us + NEAR_US
-            if hole.epoch == new.epoch and hole.cursor_us <= new.cursor_us and (near or crowded):
+            alike = (hole.epoch, hole.leftovers) == (new.epoch, new.leftovers)
+            if alike and hole.cursor_us <= new.cursor_us and (near or crowded):
                 hole.end_us, hole.strikes = max(hole.end_us, new.end_us), min(hole.strikes, new.strikes)
                 return
         self.holes.append(new)

@@ -17,6 +17,8 @@ from ifms_daemon.store.store import Store
 
 Identity = tuple[int, str]
 
+_JITTER_US = 50_000
+
 
 def stored_elsewhere(
     store: Store, offsets_us: Sequence[int], start_us: int, end_us: int
@@ -50,10 +52,20 @@ def share_of(
     for number, run in enumerate(fresh):
         for record in run:
             claims = [rival for rival in rivals if rival.cursor_us <= record.stamp_us <= rival.end_us]
-            turn = sum(rival.times_us[1] < hole.times_us[1] for rival in claims) if claims else 0
-            if claims and number != min(turn, len(fresh) - 1):
+            equals = [rival for rival in claims if not rival.leftovers]
+            if hole.leftovers:
+                is_mine, doubted = number < len(fresh) - len(equals), True
+            elif claims:
+                # The last passes belong to the holes, in their order. Any before them were never heard live.
+                later = len({each.epoch for each in equals if each.epoch.offset_us > hole.epoch.offset_us})
+                is_mine, doubted = number == max(len(fresh) - 1 - later, 0), len(runs) <= len(equals)
+            else:
+                is_mine, doubted = (
+                    True,
+                    any(record.stamp_us < each[-1].stamp_us + _JITTER_US for each in fresh[:number]),
+                )
+            if not is_mine:
                 continue
-            doubted = len(runs) <= len(claims) if claims else number > 0
             marks = Mark.CLOCK_RESET * hole.epoch.estimated | Mark.CLOCK_STEPPED * doubted
             placed.append((record, record.stamp_us + hole.epoch.offset_us, marks))
     return placed

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 from drivers.dt80.job import Job
 from ifms_daemon.service.acquisition.host import HostClock
 from ifms_daemon.service.acquisition.ledger import Ledger
+from ifms_daemon.service.acquisition.missed import note_restart
 from ifms_daemon.settings.job import job_of
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.store import Store
@@ -18,6 +19,8 @@ class Site:
         self.controls = settings.logger.mode == "control"
         self.job = job_of(settings)
         self.ledger = Ledger.load(store)
+        if span_us := store.scans.span():
+            note_restart(self.ledger, span_us[1], can_fetch=self.controls)
 
     def job_called(self, name: str) -> Job | None:
         """The key to a job's records. In `listen` mode the settings are taken at their word."""

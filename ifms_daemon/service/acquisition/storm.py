@@ -22,6 +22,7 @@ class StormPolicy:
         self._wind_name = settings.auxiliary_of("wind")
         self._anemometer = settings.auxiliary.get(self._wind_name or "")
         self._longest_step_us = round(3 * SECOND_US / min(each.rate_hz for each in settings.schedules))
+        self._fewest_gusts = max(0.9 * settings.calm_schedule.rate_hz * SUSTAINED_US / SECOND_US, 1)
         self.reason = "it was under way at the start" if storm and self._can_storm else ""
         self._calm_us = self._now_us = 0
         self._peaks: deque[tuple[int, float]] = deque(maxlen=16)
@@ -71,7 +72,7 @@ class StormPolicy:
         return wind_m_s if abs(self._now_us - time_us) <= self._limits.wind_max_age_s * SECOND_US else 0
 
     def _measured_wind(self, block: ScanBlock) -> float:
-        """0 until there is a whole minute of it."""
+        """0 until nine tenths of a minute's readings are there."""
         if not self._anemometer or self._wind_name not in block.channels:
             return 0
         readings = block.values[block.channels.index(self._wind_name)] * self._anemometer.scale
@@ -80,6 +81,6 @@ class StormPolicy:
         gusts.extend(each for each in zip(block.time_us.tolist(), speeds, strict=True) if 0 <= each[1] < 120)
         while gusts and not 0 <= self._now_us - gusts[0][0] <= SUSTAINED_US + SECOND_US // 2:
             gusts.popleft()
-        if not gusts or gusts[-1][0] - gusts[0][0] < SUSTAINED_US - self._longest_step_us:
+        if len(gusts) < self._fewest_gusts:
             return 0
         return float(sustained_wind(sum(speed for _, speed in gusts) / len(gusts), self._anemometer.height_m))

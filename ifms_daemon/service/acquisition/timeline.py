@@ -1,4 +1,4 @@
-"""Where each real-time scan belongs in UTC, and which stretches of the logger's memory were missed.
+"""Where each real-time scan belongs in UTC.
 
 The rules:
 - While the stamps run on unbroken, their offset stays, whatever the host's clock or the time zone does.
@@ -13,19 +13,16 @@ from dataclasses import dataclass
 from datetime import tzinfo
 
 from drivers.dt80.job import Schedule
-from drivers.dt80.zone import change_between, offsets_of
+from drivers.dt80.zone import EARLIEST_US, RESET_TO_US, offsets_of
 from drivers.scans import Mark
-from drivers.times import DAY_US, HOUR_US, SECOND_US, parse_time
-from ifms_daemon.service.acquisition.ledger import Epoch, Hole, Ledger, Loss, Position
+from drivers.times import DAY_US, HOUR_US, SECOND_US
+from ifms_daemon.service.acquisition import missed
+from ifms_daemon.service.acquisition.ledger import Epoch, Ledger, Loss, Position
+from ifms_daemon.service.acquisition.missed import SLACK_US, TICK_US
 
-EARLIEST_US = parse_time("2000-01-01")
-RESET_TO_US = parse_time("1989-01-01")
 FAR_US = 120 * SECOND_US
-SLACK_US = 3 * SECOND_US
 MAX_RUNS = 8
 NOT_FETCHED = "no record arrived, and listen mode can't ask for it"
-
-_TICK_US = 100_000  # an estimated offset is a multiple, so that stamps keep their place within a tick
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,11 +38,13 @@ class Timeline:
         self._ledger, self._zone, self._can_fetch = ledger, zone, can_fetch
         self._arrived_s: float | None = None
         self._stamps_us: dict[str, int] = {}  # each schedule's last
-        self.doubted = False  # something was lost on the line since the last scan
+        # Since the last scan:
+        self.doubted = False  # a record was damaged
+        self.interrupted = True  # the line was down, or the logger was not itself
         self.breaks = 0
 
     def runs_on(self, job: str, schedule: Schedule, stamp_us: int) -> bool:
-        if not (last := self._ledger.last) or last.epoch.job != job:
+        if not (last := self._ledger.last) or last.epoch.job != job or self.interrupted:
             return False
         step_us = stamp_us - last.stamp_us
         if schedule.letter == last.schedule:
@@ -81,8 +80,9 @@ class Timeline:
                 self._note_missing(last, new, self._elapsed_us(last, arrival))
         *earlier, run = ledger.covered
         run[1] = max(run[1], time_us)
-        self._stamps_us[schedule.letter], self._arrived_s, self.doubted = stamp_us, arrival.at_s, False
-        repeats = any(start - _TICK_US / 2 <= time_us <= end + _TICK_US / 2 for start, end in earlier)
+        self._stamps_us[schedule.letter], self._arrived_s = stamp_us, arrival.at_s
+        self.doubted = self.interrupted = False
+        repeats = any(start - TICK_US / 2 <= time_us <= end + TICK_US / 2 for start, end in earlier)
         return time_us, Mark.CLOCK_RESET * epoch.estimated | Mark.CLOCK_STEPPED * repeats
 
     def _start_run(self, time_us: int) -> None:
@@ -105,7 +105,7 @@ class Timeline:
     def _epoch(self, job: str, stamp_us: int, arrival: Arrival) -> Epoch:
         last = self._ledger.last
         expected_us = self._expected_us(last, stamp_us, arrival)
-        estimate_us = (expected_us - stamp_us) // _TICK_US * _TICK_US
+        estimate_us = (expected_us - stamp_us) // TICK_US * TICK_US
         if stamp_us < EARLIEST_US:
             return Epoch(job, self._offset_after_reset(last, stamp_us, estimate_us, arrival), estimated=True)
         zoned = [Epoch(job, offset_us, False) for offset_us in offsets_of(self._zone, stamp_us)]
@@ -127,42 +127,17 @@ class Timeline:
         if arrival.trusted or not 0 <= stamp_us - RESET_TO_US < 180 * DAY_US:
             return estimate_us
         # A host that lost power too may be behind. But the reset can't have come before the last scan.
-        return max(estimate_us, -((RESET_TO_US - last.time_us) // _TICK_US) * _TICK_US)
+        return max(estimate_us, missed.offset_to_follow(last) + TICK_US)
 
     def _note_missing(self, last: Position, new: Position, elapsed_us: int) -> None:
-        ledger, start_us, end_us = self._ledger, last.time_us, new.time_us
-        longest_us = 1.5 * min(last.period_us, new.period_us)
+        step_us, longest_us = new.time_us - last.time_us, 1.5 * min(last.period_us, new.period_us)
         if not self._can_fetch:
-            if end_us - start_us > longest_us:
-                ledger.add_loss(Loss(start_us, end_us, NOT_FETCHED))
-            return
-        if last.schedule != new.schedule:
-            start_us -= max(last.period_us, new.period_us)
-        elif max(end_us - start_us, elapsed_us) <= longest_us and not self.doubted:
-            return
-        # If less time has passed on the logger's clock than here, it may have stepped back at any point.
-        behind_us = min(elapsed_us - (end_us - start_us), HOUR_US + max(start_us - end_us, 0))
-        if behind_us > SECOND_US or end_us <= start_us:
-            start_us, end_us = start_us - behind_us - SECOND_US, end_us + behind_us + SECOND_US
-        old, fresh = last.epoch, new.epoch
-        if old == fresh:
-            ledger.add_hole(Hole(old, start_us - old.offset_us, end_us - old.offset_us))
-            return
-        # Either clock may have stamped any of it, unless daylight saving says when one took over.
-        change_us = (
-            None
-            if old.estimated or fresh.estimated
-            else change_between(self._zone, last.time_us, new.time_us)
-        )
-        old_end_us, fresh_start_us = (
-            (change_us - 1, change_us) if change_us else (end_us + SLACK_US, start_us - SLACK_US)
-        )
-        if new.stamp_us < EARLIEST_US and old.offset_us != fresh.offset_us:
-            fresh_start_us = max(fresh_start_us, min(RESET_TO_US + fresh.offset_us, new.time_us))
-        first_us = (
-            min(last.stamp_us, start_us - old.offset_us)
-            if old.offset_us == fresh.offset_us
-            else last.stamp_us
-        )
-        ledger.add_hole(Hole(old, first_us, old_end_us - old.offset_us))
-        ledger.add_hole(Hole(fresh, fresh_start_us - fresh.offset_us, new.stamp_us))
+            if step_us > longest_us:
+                self._ledger.add_loss(Loss(last.time_us, new.time_us, NOT_FETCHED))
+        elif (
+            self.doubted
+            or self.interrupted
+            or last.schedule != new.schedule
+            or max(step_us, elapsed_us) > longest_us
+        ):
+            missed.note_break(self._ledger, self._zone, last, new, elapsed_us)
