@@ -27,7 +27,7 @@ def read_thickness(
     path: Path, source: ThicknessSource = "radiometer", hints: Hints = _NO_HINTS, wibar: Wibar = _AT_NADIR
 ) -> tuple[list[ThicknessReading], list[str]]:
     """The readings in time order, and notes on what was left out."""
-    table = read_table(path, NAMES, hints)
+    table = read_table(path, NAMES, hints, forgiving=True)
     if not table.ends_in_line_end and _last_row_is_cut(table):
         table.notes.append(f"{table.place(-1)}: skipped the last row, which looks cut short")
         del table.rows[-1], table.lines[-1]

@@ -76,7 +76,7 @@ def read_ndbc(path: Path) -> Weather:
     skipped: list[int] = []
     pieces = TextFile(path).pieces()
     for number, raw in enumerate((line for piece in pieces for line in piece.splitlines()), 1):
-        line = without_debris(decode(raw)).strip()
+        line = without_debris(decode(raw)).replace("\u00a0", " ").strip()
         if header := _HEADER.match(line):
             delimiter = header[1].replace("\t", " ")
             headings = [

@@ -20,6 +20,7 @@ from drivers.tables.text import decode, without_debris
 from drivers.tables.units import is_unit
 
 RECORD_MARK = re.compile(rb';\d{4};[0-9A-Fa-f]{4}|D,\d+,"|,[01];[A-Z],\d')
+_BARE_JOB = re.compile(rb'^(D,\d+,)([^",]+)(,\d{4}/)')
 _PROMPT = re.compile(r"^.{0,200}?(?:(?:DT8\w{0,4}|job)> ?)+", re.IGNORECASE)
 _CHATTER = re.compile(r'[\s,;|"]*$|"?(unload complete|copyd|sep=|```|/[a-z]|q$)', re.IGNORECASE)
 _DATA_LIKE = re.compile(r'^"?\d+[-/.:]\d|\d[.,]\d.*\d[.,]\d|^.{1,40} -?\d+\.\d+( \S+)?$')
@@ -56,7 +57,8 @@ class LineReader:
             self._read_other(line, number)
 
     def _read_records(self, raw: bytes, number: int) -> None:
-        line = raw.strip()[-MAX_LINE_BYTES:]
+        # A spreadsheet drops the quotes around the job's name. The CRC shows whether that is all it changed.
+        line = _BARE_JOB.sub(rb'\1"\2"\3', raw.strip()[-MAX_LINE_BYTES:])
         for event in line_events(line):
             if isinstance(event, Corrupt):
                 self._tally.skip(f"as {event.cause}", [number])

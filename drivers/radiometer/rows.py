@@ -15,7 +15,7 @@ from drivers.times import format_time
 
 def header_in(lines: bytes, path: Path) -> bytes:
     """The header of a table that opens with these lines, as one line. Raises InputError if there is none."""
-    table = table_of(lines, path, NAMES, Hints(), header_only=True)
+    table = table_of(lines, path, NAMES, Hints(), forgiving=True)
     names = (f"{each.name} ({each.unit})" if each.unit else each.name for each in table.headings)
     return table.delimiter.join(names).encode() + b"\n"
 
@@ -43,20 +43,14 @@ class Rows:
         except InputError as error:
             if error.place == str(self._path):
                 raise
-            each_line = lines.splitlines(keepends=True)
-            if len(each_line) == 1:
-                return [], [f"{self._path}, line {first_line}: {error.cause}, so the row was skipped"]
-            half = len(each_line) // 2
-            early = self.read(b"".join(each_line[:half]), first_line, arrival_us)
-            late = self.read(b"".join(each_line[half:]), first_line + half, arrival_us)
-            return early[0] + late[0], early[1] + late[1]
+            return [], [f"{self._path}, line {first_line}: {error.cause}, so it was skipped"]
         self._last_us = readings[-1].time_us if readings else self._last_us
         return readings, notes
 
     def _parse(
         self, lines: bytes, first_line: int, arrival_us: int | None, hints: Hints
     ) -> tuple[list[ThicknessReading], list[str]]:
-        table = table_of(self.header + lines, self._path, NAMES, hints)
+        table = table_of(self.header + lines, self._path, NAMES, hints, forgiving=True)
         table.lines = [line + first_line - 2 for line in table.lines]
         if arrival_us is not None and not time_columns(table.headings):
             table.add_column("time", format_time(arrival_us))

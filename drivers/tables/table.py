@@ -3,7 +3,6 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, islice
@@ -13,7 +12,7 @@ import numpy as np
 
 from drivers.arrays import Floats, Ints
 from drivers.errors import InputError
-from drivers.tables.headings import Header, Heading, header_of
+from drivers.tables.headings import Header, Heading, header_of, split_cells
 from drivers.tables.hints import Hints
 from drivers.tables.numbers import decimal_mark, parse_number
 from drivers.tables.stamps import date_order, parse_stamp
@@ -113,8 +112,10 @@ class Table:
         return time_us
 
 
-def read_table(path: Path, names: Sequence[str], hints: Hints = _NO_HINTS) -> Table:
-    """The header is the line that has most of `names`."""
+def read_table(
+    path: Path, names: Sequence[str], hints: Hints = _NO_HINTS, *, forgiving: bool = False
+) -> Table:
+    """The header is the line that has most of `names`. If `forgiving`, a row that won't split is only noted."""
     file, raw = TextFile(path, hints.encoding), bytearray()
     for piece in file.pieces():
         raw += piece
@@ -122,21 +123,21 @@ def read_table(path: Path, names: Sequence[str], hints: Hints = _NO_HINTS) -> Ta
             raise InputError(path, f"is over {MAX_BYTES // 10**6} MB", "Split it into smaller tables.")
     if file.cut_short:
         raise InputError(path, "is compressed, and cut short", "Copy it again from its source.")
-    return table_of(bytes(raw), path, names, hints)
+    return table_of(bytes(raw), path, names, hints, forgiving=forgiving)
 
 
-def table_of(raw: bytes, path: Path, names: Sequence[str], hints: Hints, header_only: bool = False) -> Table:
+def table_of(raw: bytes, path: Path, names: Sequence[str], hints: Hints, *, forgiving: bool = False) -> Table:
     raw_lines = raw.splitlines()
     lines = [without_debris(decode(line)) for line in raw_lines]
     top, header = _find_header(path, lines, names)
     table = Table(path, hints, header.delimiter, list(header.headings), ends_in_line_end=raw[-1:] in b"\r\n")
-    if header_only:
-        with suppress(InputError):
-            for record in islice(_records(table, lines, top + 1), 1):
-                _add_row(table, *record)  # which may be a row of units
-        return table
-    for record in _records(table, lines, top + 1):
-        _add_row(table, *record)
+    for record in _records(table, lines, top + 1, by_line=forgiving):
+        try:
+            _add_row(table, *record)
+        except InputError as error:
+            if not forgiving:
+                raise
+            table.notes.append(f"{error.place}: skipped a row that {error.cause}. {error.fix.rstrip('.')}")
     if table.rows and _TOTAL.fullmatch(table.rows[-1][0]):
         table.notes.append(f"{table.place(-1)}: skipped the {table.rows[-1][0]} row")
         del table.rows[-1], table.lines[-1]
@@ -167,10 +168,10 @@ def _find_header(path: Path, lines: list[str], names: Sequence[str]) -> tuple[in
     return max(headers, key=lambda found: (found[1].known, len(found[1].headings)))
 
 
-def _records(table: Table, lines: list[str], first: int) -> Iterator[tuple[int, list[str]]]:
-    """Each record's first line and its cells. A quoted cell may run over several lines."""
-    if table.delimiter == " ":
-        yield from enumerate((line.split() for line in lines[first:]), first + 1)
+def _records(table: Table, lines: list[str], first: int, by_line: bool) -> Iterator[tuple[int, list[str]]]:
+    """Each record's first line and its cells. Unless `by_line`, a quoted cell may run over several lines."""
+    if by_line or table.delimiter == " ":
+        yield from enumerate((split_cells(line, table.delimiter) for line in lines[first:]), first + 1)
         return
     ended = False
 

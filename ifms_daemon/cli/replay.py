@@ -135,7 +135,7 @@ def _facts(summary: "Summary", source: "Source", whole: bool) -> list[tuple[str,
         scans += f", {archive.rows - summary.scans:,} repeats left out" * (
             whole and archive.rows > summary.scans
         )
-        scans += f", {archive.skipped_rows:,} rows skipped" * bool(archive.skipped_rows)
+        scans += f", {archive.skipped_rows:,} skipped" * bool(archive.skipped_rows)
     gaps = [
         f"{duration(end - start)} after {format_time(start)}" for start, end in summary.longest_gaps[:_SHOWN]
     ]

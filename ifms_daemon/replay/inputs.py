@@ -1,5 +1,6 @@
 """What a replay takes from the settings and from its flags: the wiring, thicknesses and a calibration."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
@@ -33,7 +34,8 @@ def given_thickness(settings: Settings, path: Path, hints: Hints) -> tuple[list[
     """Readings that come less often than a radiometer's may go stale count as drilled, and last as long."""
     readings, notes = read_thickness(path, "radiometer", hints, wibar_of(settings.radiometer))
     if not any(reading.thickness_m for reading in readings):
-        raise InputError(path, "holds no usable thickness", "Give rows of time and thickness_m.")
+        fix = f"{notes[0]}." if notes else "Give rows of time and thickness_m."
+        raise InputError(path, "holds no usable thickness", fix)
     steps_us = np.diff([reading.time_us for reading in readings])
     is_sparse = not len(steps_us) or np.median(steps_us) > settings.ice.radiometer_max_age_s * SECOND_US
     source: ThicknessSource = "drilled" if is_sparse else "radiometer"
@@ -41,9 +43,16 @@ def given_thickness(settings: Settings, path: Path, hints: Hints) -> tuple[list[
         if not settings.ice.trust:
             raise InputError("ice.trust", "is empty, so no thickness would be used", "Remove the setting.")
         source = settings.ice.trust[0]
+    if settings.ice.top_m is None and settings.ice.waterline_x_m is None:
+        notes.append(f"{path}: is of no use until ice.top_m or ice.waterline_x_m says where the ice lies")
     hours = settings.ice.max_age_s(source) / 3600
     notes.append(f"{path}: each thickness holds for up to {hours:g} h (ice.{source}_max_age_s)")
     return [replace(reading, source=source) for reading in readings], notes
+
+
+def misses_the_scans(settings: Settings, readings: Sequence[ThicknessReading], span: tuple[int, int]) -> bool:
+    age_us = settings.ice.max_age_s(readings[0].source) * SECOND_US
+    return not any(span[0] - age_us <= each.time_us <= span[1] for each in readings if each.thickness_m)
 
 
 def configured_thickness(settings: Settings) -> tuple[list[ThicknessReading], list[str]]:

@@ -150,4 +150,7 @@ def open_source(
             source.archive.read(logs, lambda fraction: source.progress("reading", fraction))
             source.progress("reading", 1)
             source.notes += source.archive.notes
+        span = source.span
+        if thickness and span and inputs.misses_the_scans(settings, source.thickness or (), span):
+            source.notes.append(f"{thickness}: none of its thicknesses holds at the time of any scan")
         yield source

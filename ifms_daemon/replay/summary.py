@@ -15,6 +15,7 @@ from ifms_daemon.settings.model import Settings
 
 GAPS_KEPT = 200
 _GAP_IN_PERIODS = 2.5
+_MINUTES, _HOURS, _DAYS = (1, "min", "s", 60), (60, "h", "min", 60), (3600, "days", "h", 24)
 
 
 class Summary:
@@ -87,8 +88,9 @@ def is_real(records: Records) -> Bools:
 
 
 def duration(span_us: float) -> str:
-    seconds = span_us / SECOND_US
-    for unit, size, up_to in (("s", 1, 120), ("min", 60, 120), ("h", 3600, 48)):
-        if seconds < size * up_to:
-            return f"{seconds / size:.3g} {unit}"
-    return f"{seconds / 86400:,.1f} days"
+    """In its two largest units, such as 5 min 19 s."""
+    if (seconds := span_us / SECOND_US) < 59.95:
+        return f"{round(seconds, 1):g} s"
+    size, large, small, per = _MINUTES if seconds < 3599.5 else _HOURS if seconds < 172_770 else _DAYS
+    many, rest = divmod(round(seconds / size), per)
+    return f"{many:,} {large}" + f" {rest} {small}" * bool(rest)

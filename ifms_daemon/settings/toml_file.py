@@ -16,6 +16,7 @@ DEFAULT_DATA_DIR = "data"
 settings_folder: ContextVar[Path] = ContextVar("settings_folder", default=Path())
 
 _SLIPS = (
+    ("^\\s*```", "Remove the lines of backticks that came with the copied text."),
     (
         "[\u201c\u201d\u2018\u2019]",
         'Replace the curly quotes with straight ones ("), and edit the file in a plain text editor.',

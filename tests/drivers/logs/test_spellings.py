@@ -71,6 +71,7 @@ SPELLINGS = {
     "records in a capture": b"\0\xffDT80> /H/R\r\nDT80> "
     + RECORDS.replace(b"350.0", b"350\x13\x11.0")
     + b"DT80> ",
+    "records without quotes": RECORDS.replace(b'"', b""),
     "free format": FREE,
     "free format, a line a scan": "Date 13/05/2014\n" + BARE,
     "capture": "DT80> COPYD\nDT80> " + LOGGER + "Unload complete.\nDT80> " + LOGGER + "DT80> ",

@@ -1,0 +1,212 @@
+"""The report's plots."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from drivers.arrays import Floats
+from ifms_daemon.document import extremes_plots
+from ifms_daemon.document.plots import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    RED,
+    as_dates,
+    new_figure,
+    time_axis,
+)
+from ifms_daemon.pipeline.records import profile_depths_m
+from ifms_daemon.report.findings import CloseUp, Findings
+from ifms_daemon.report.timeline import LEVELS_MPA, QUALITIES
+from ifms_daemon.settings.model import Settings
+
+_QUALITY_COLOURS = (GREEN, ORANGE, RED, PURPLE)
+_ICE, _NO_DATA = "#d6ecf7", "#e4e8ec"
+
+
+def history(findings: Findings) -> Figure:
+    timeline, alarms = findings.timeline, findings.source.settings.alarms
+    figure = new_figure(10, 6.2)
+    pressure, load, ice = figure.subplots(3, sharex=True, height_ratios=(5, 2.5, 1.8))
+    edges, highest = as_dates(timeline.edges_us), timeline.highest
+
+    def stairs(axes: Axes, values: Floats, colour: str, label: str | None = None) -> None:
+        axes.plot(edges, _held(values), drawstyle="steps-post", color=colour, linewidth=1, label=label)
+
+    low, high = (_held(highest[f"local_peak_{end}_mpa"]) for end in ("low", "high"))
+    if not np.isnan(high).all():
+        pressure.fill_between(
+            edges, low, high, step="post", color=BLUE, alpha=0.18, lw=0, label="90 % interval"
+        )
+    stairs(pressure, highest["local_peak_mpa"], BLUE, "local peak")
+    doubted = ~np.isnan(highest["local_peak_mpa"]) & ~(highest["good_mpa"] >= highest["local_peak_mpa"])
+    if doubted.any():
+        middles = as_dates(timeline.edges_us[:-1] + timeline.width_us // 2)
+        pressure.plot(
+            middles[doubted], highest["local_peak_mpa"][doubted], "^", ms=3, color=ORANGE, label="suspect"
+        )
+    top = max(np.nanmax([*high, *highest["local_peak_mpa"], 0]) * 1.12, 0.2)
+    for name, level, colour in (
+        ("warning", alarms.pressure_warning_mpa, ORANGE),
+        ("critical", alarms.pressure_critical_mpa, RED),
+    ):
+        if level < top:
+            pressure.axhline(level, color=colour, linewidth=0.8, linestyle=(0, (5, 3)))
+            pressure.annotate(
+                name,
+                (1, level),
+                (3, 0),
+                ("axes fraction", "data"),
+                "offset points",
+                va="center",
+                color=colour,
+            )
+    for rank, each in enumerate(findings.close_ups, 1):
+        place = (as_dates(each.event.peak_us), each.event.local_peak_mpa)
+        pressure.plot(*place, "o", color=INK, markersize=3.5)
+        pressure.annotate(str(rank), place, (4, 3), textcoords="offset points", weight="bold")  # type: ignore[arg-type]
+    pressure.set(
+        title="Pressure", ylabel="MPa", ylim=(min(np.nanmin([*highest["local_peak_mpa"], 0]), -top / 60), top)
+    )
+    pressure.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
+    stairs(load, highest["line_load_kn_m"], INK)
+    load.set(title="Line load", ylabel="kN/m")
+    stairs(ice, highest["ice_thickness_m"], BLUE)
+    ice.fill_between(edges, _held(highest["ice_thickness_m"]), step="post", color=_ICE, linewidth=0)
+    ice.set(title="Ice thickness", ylabel="m", ylim=(0, np.nanmax([*highest["ice_thickness_m"], 0.4]) * 1.2))
+    if np.isnan(highest["ice_thickness_m"]).all():
+        ice.text(0.5, 0.4, "the ice's band was not known", color=GREY, ha="center", transform=ice.transAxes)
+    for axes in (pressure, load, ice):
+        empty = _held(timeline.shares.sum(axis=0) == 0)
+        axes.fill_between(
+            edges, empty, step="post", color=_NO_DATA, lw=0, transform=axes.get_xaxis_transform(), zorder=0
+        )
+    figure.align_ylabels()
+    ice.set_xlim(edges[0], edges[-1])
+    time_axis(ice)
+    return figure
+
+
+def close_up(settings: Settings, shown: CloseUp) -> Figure:
+    figure = new_figure(10, 2.9)
+    profile, trace = figure.subplots(1, 2, width_ratios=(2, 3))
+    window, height = shown.window, settings.plate.height_m
+    top, thickness = window.number("ice_top_m"), window.number("ice_thickness_m")
+    if top is not None and thickness:
+        profile.axhspan(
+            top,
+            top + thickness,
+            facecolor="#f1f7fa",
+            edgecolor=GREY,
+            linewidth=0.6,
+            linestyle=":",
+            zorder=0,
+            label="ice",
+        )
+    if window.detail and (found := window.detail.profile):
+        depths = profile_depths_m(height)
+        if found.low_mpa and found.high_mpa:
+            profile.fill_betweenx(
+                depths, found.low_mpa, found.high_mpa, color=BLUE, alpha=0.2, lw=0, label="90 %"
+            )
+        profile.plot(found.pressure_mpa, depths, color=BLUE, label="estimate")
+    gauges = [gauge.x for gauge in settings.geometry.gauges]
+    profile.plot(
+        [0] * len(gauges),
+        gauges,
+        ">",
+        color=GREY,
+        ms=3,
+        transform=profile.get_yaxis_transform(),
+        clip_on=False,
+        label="gauges",
+    )
+    profile.set(
+        title="Profile at the peak", xlabel="pressure, MPa", ylabel="down the plate, m", ylim=(height, 0)
+    )
+    profile.legend(loc="lower right", fontsize=8, ncols=2, columnspacing=1, handlelength=1.2)
+    seconds = (shown.time_us - window.time_us) / 1e6
+    # A line across a gap would show a load that nobody measured.
+    gaps = np.flatnonzero(np.diff(seconds) > 2.5 / settings.calm_schedule.rate_hz) + 1
+    trace.plot(
+        np.insert(seconds, gaps, np.nan),
+        np.insert(shown.line_load_kn_m, gaps, np.nan),
+        ".-",
+        color=INK,
+        lw=0.8,
+        ms=2.5,
+    )
+    trace.axvline(0, color=BLUE, linewidth=0.8, linestyle=(0, (5, 3)))
+    trace.set(title="Each scan's line load", xlabel="seconds from the peak's window", ylabel="kN/m")
+    trace.set_ylim(bottom=min(0, trace.get_ylim()[0]))
+    return figure
+
+
+def exceedance(findings: Findings) -> Figure:
+    figure = new_figure(10, 3.3)
+    lasting, returning = figure.subplots(1, 2)
+    seconds = findings.timeline.seconds_reaching
+    lasting.semilogx(seconds[seconds > 0], LEVELS_MPA[seconds > 0], color=BLUE)
+    lasting.set(title="Time at or above a pressure", ylabel="local peak, MPa", xlabel="windows, as time")
+    spans = {
+        1: "1 s",
+        10: "10 s",
+        60: "1 min",
+        600: "10 min",
+        3600: "1 h",
+        86400: "1 day",
+        2592000: "30 days",
+    }
+    shortest, longest = lasting.get_xlim()
+    ticks = [span for span in spans if shortest <= span <= longest]
+    lasting.set_xticks(ticks, [spans[span] for span in ticks])
+    lasting.minorticks_off()
+    lasting.set_ylim(bottom=0)
+    extremes_plots.draw_return_levels(returning, findings.extremes)
+    return figure
+
+
+def design(findings: Findings) -> Figure:
+    figure = new_figure(10, 3.3)
+    area, spectrum = figure.subplots(1, 2)
+    extremes_plots.draw_pressure_area(area, findings.extremes)
+    extremes_plots.draw_spectrum(spectrum, findings.extremes)
+    return figure
+
+
+def coverage(findings: Findings) -> Figure:
+    figure = new_figure(10, 1.9)
+    axes, edges = figure.subplots(), as_dates(findings.timeline.edges_us)
+    below = np.zeros(len(edges))
+    for quality, colour, hatch, share in zip(
+        QUALITIES, _QUALITY_COLOURS, (None, "////", "xxxx", "...."), findings.timeline.shares, strict=True
+    ):
+        if share.any():
+            above = below + 100 * _held(share)
+            axes.fill_between(
+                edges,
+                below,
+                above,
+                step="post",
+                facecolor=colour,
+                edgecolor="white",
+                hatch=hatch,
+                lw=0,
+                label=quality,
+            )
+            below = above
+    axes.set(
+        ylim=(0, 100), xlim=(edges[0], edges[-1]), ylabel="% of windows", title="Quality", facecolor=_NO_DATA
+    )
+    axes.grid(False)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0)
+    time_axis(axes)
+    return figure
+
+
+def _held(values: Floats) -> Floats:
+    """A value for each edge, so that the last bin is drawn too."""
+    return np.append(values, values[-1])

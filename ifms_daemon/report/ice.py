@@ -1,0 +1,103 @@
+"""The sections on the ice: its history, its highest events and their extremes."""
+
+from collections.abc import Iterator
+
+from ifms_daemon.document.markup import Child, Html, Tone, badge, facts, notice, section, table, tag
+from ifms_daemon.document.plots import embed
+from ifms_daemon.pipeline.records import Window
+from ifms_daemon.replay.summary import duration
+from ifms_daemon.report import figures
+from ifms_daemon.report.findings import CloseUp, Findings
+from ifms_daemon.report.words import ROWS, moment
+
+_TONES: dict[str, Tone] = {"good": "good", "suspect": "warn", "bad": "bad", "test": "none"}
+
+
+def history(findings: Findings) -> Html:
+    caption = (
+        f"The highest in each {duration(findings.timeline.width_us)}. The local peak is the highest mean "
+        "pressure over any 0.15 m of height. Grey is without data."
+    )
+    return section("Pressure and thickness", embed(figures.history(findings), caption))
+
+
+def events(findings: Findings) -> Html:
+    settings, events = findings.source.settings, findings.summary.events
+    if not events:
+        return section("Highest events", tag("p", f"No window reached {settings.events.start_mpa:g} MPa."))
+    rows = [
+        (
+            rank,
+            moment(each.peak_us),
+            f"{each.local_peak_mpa:.2f}",
+            f"{each.line_load_kn_m:,.0f}",
+            duration(each.end_us - each.start_us),
+            badge(each.quality, _TONES[each.quality]),
+        )
+        for rank, each in enumerate(events[: max(ROWS, len(findings.close_ups))], 1)
+    ]
+    headers = ("No.", "Peak at", "Local peak, MPa", "Highest line load, kN/m", "Lasted", "Quality")
+    return section(
+        "Highest events",
+        table(headers, rows, numeric=(0, 2, 3, 4)),
+        tag("p", f"The highest {len(rows)} of {len(events):,}.", class_="note")
+        if len(events) > len(rows)
+        else None,
+        (_close_up(findings, rank, each) for rank, each in enumerate(findings.close_ups, 1)),
+    )
+
+
+def _close_up(findings: Findings, rank: int, shown: CloseUp) -> Iterator[Child]:
+    window = shown.window
+    yield tag(
+        "h3",
+        f"Event {rank}: ",
+        moment(window.time_us),
+        " ",
+        badge(shown.event.quality, _TONES[shown.event.quality]),
+    )
+    beside = [
+        f"{name} {peak:.2f}"
+        for name, method in (("OPIT I", "opit1"), ("OPIT II", "opit2"), ("SBT", "sbt"))
+        if (peak := window.number(f"{method}_peak_mpa")) is not None
+    ]
+    pairs = [
+        ("Local peak", _with_interval(window, "local_peak", "mpa", "MPa", 2)),
+        ("Line load in that window", _with_interval(window, "line_load", "kn_m", "kN/m", 0)),
+        (
+            "Peak at any point",
+            f"{window.number('peak_mpa'):.2f} MPa by {window.fields['method']}; {', '.join(beside)}",
+        ),
+    ]
+    yield facts(pairs + [("Flags", str(window.fields["flags"]))] * bool(window.fields["flags"]))
+    caption = f"Event {rank}: pressure down the plate in its highest scan, and the minute around it."
+    yield embed(figures.close_up(findings.source.settings, shown), caption)
+
+
+def extremes(findings: Findings) -> Html:
+    extremes, window = findings.extremes, findings.source.settings.window
+    levels = [
+        (f"{each.winters:g}", f"{each.level * 1e-6:.2f}", f"{each.low * 1e-6:.2f} to {each.high * 1e-6:.2f}")
+        for each in extremes.return_levels
+    ]
+    caption = (
+        f"Left: a peak counts for the {window.length_s:g} s that it stays in the windows. Right: events are "
+        f"independent after {duration(extremes.separation * 1e6)} below {extremes.threshold * 1e-6:g} MPa; "
+        f"the record stands for {extremes.winters:.2g} winters."
+    )
+    design = "Left: each independent event beside the design formulas. Right: the force while under load."
+    return section(
+        "Exceedance and extremes",
+        embed(figures.exceedance(findings), caption),
+        table(("Return period, winters", "Local peak, MPa", "90 % interval"), levels, (0, 1, 2))
+        if levels
+        else None,
+        (notice(warning, "none") for warning in extremes.warnings),
+        embed(figures.design(findings), design) if extremes.peaks else None,
+    )
+
+
+def _with_interval(window: Window, figure: str, suffix: str, unit: str, decimals: int) -> str:
+    value, low, high = (window.number(f"{figure}{end}_{suffix}") for end in ("", "_low", "_high"))
+    interval = "" if low is None else f" (90 % interval {low:,.{decimals}f} to {high:,.{decimals}f})"
+    return f"{value:,.{decimals}f} {unit}{interval}"

@@ -1,0 +1,72 @@
+"""A period's records in as many bins as a plot can show. A bin keeps its highest, never a mean."""
+
+import numpy as np
+
+from drivers.arrays import Floats, Ints
+from ifms_daemon.pipeline.records import Records
+from ifms_daemon.replay.summary import is_real
+
+BINS = 600
+QUALITIES = ("good", "suspect", "bad", "test")
+LEVELS_MPA = np.arange(2001) * 0.01
+
+
+class Timeline:
+    def __init__(self, start_us: int, end_us: int, step_us: int) -> None:
+        self.step_us = step_us
+        self._start_us = -(-start_us // step_us) * step_us
+        steps = max(-(-(end_us - self._start_us) // step_us), 1)
+        self.windows_a_bin = -(-steps // BINS)
+        self.width_us = self.windows_a_bin * step_us
+        bins = -(-steps // self.windows_a_bin)
+        self.edges_us: Ints = self._start_us + np.arange(bins + 1) * self.width_us
+        self._due = np.diff(np.minimum(np.arange(bins + 1) * self.windows_a_bin, steps))
+        names = (
+            "local_peak_mpa",
+            "local_peak_low_mpa",
+            "local_peak_high_mpa",
+            "line_load_kn_m",
+            "ice_thickness_m",
+        )
+        self.highest = {name: np.full(bins, np.nan) for name in (*names, "good_mpa")}
+        self._counts = np.zeros((len(QUALITIES), bins))
+        self._at_level = np.zeros(len(LEVELS_MPA))
+        self.calibrations: dict[str, tuple[int, int, int]] = {}  # the first and last window, and how many
+
+    def add(self, records: Records) -> None:
+        if not len(records):
+            return
+        bins = np.minimum((records.time_us - self._start_us) // self.width_us, len(self._due) - 1)
+        firsts = np.flatnonzero(np.diff(bins, prepend=-1))
+        real, quality = is_real(records), records.labels["quality"]
+        verdicts = np.array([QUALITIES.index(str(text)) for text in quality.texts])[quality.codes]
+        pressure = records.numbers["local_peak_mpa"]
+        for name, highest in self.highest.items():
+            column, counted = (
+                (pressure, verdicts == 0) if name == "good_mpa" else (records.numbers[name], real)
+            )
+            own = np.fmax.reduceat(np.where(counted, column, np.nan), firsts)
+            highest[bins[firsts]] = np.fmax(highest[bins[firsts]], own)
+        within = records.time_us < self.edges_us[0] + self._due.sum() * self.step_us
+        np.add.at(self._counts, (verdicts[within], bins[within]), 1)
+        levels = np.searchsorted(LEVELS_MPA, np.fmax(pressure[real], 0) + 1e-9) - 1
+        self._at_level += np.bincount(levels, minlength=len(LEVELS_MPA))
+        self._add_calibrations(records)
+
+    @property
+    def shares(self) -> Floats:
+        """For each quality and bin, its share of the windows that were due."""
+        shares: Floats = self._counts / self._due
+        return shares
+
+    @property
+    def seconds_reaching(self) -> Floats:
+        """For each of LEVELS_MPA, the windows whose local peak reached it, as time."""
+        return np.cumsum(self._at_level[::-1])[::-1] * self.step_us / 1e6
+
+    def _add_calibrations(self, records: Records) -> None:
+        labels = records.labels["calibration"]
+        for code, name in enumerate(labels.texts):
+            if name and len(time_us := records.time_us[labels.codes == code]):
+                first_us, _, count = self.calibrations.get(name, (int(time_us[0]), 0, 0))
+                self.calibrations[name] = first_us, int(time_us[-1]), count + len(time_us)
