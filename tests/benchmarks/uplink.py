@@ -1,6 +1,6 @@
 """The bytes a day on a cellular link, both ways, as in docs/topics-and-fields.md.
 
-Payloads are those of the real encoders on emulated windows. The framing around them is worked out, not captured.
+Payloads are those of the real encoders on emulated windows. The framing is worked out, not captured.
 """
 
 import gzip
