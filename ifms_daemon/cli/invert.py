@@ -28,13 +28,12 @@ from ifms_daemon.cli.sources import add_hints, hints_of, print_notes
 from ifms_daemon.inverse.cases import Results, invert_cases
 from ifms_daemon.inverse.methods import BEST_FIRST, operator_for
 from ifms_daemon.inverse.operator import Band, Method
+from ifms_daemon.pipeline.flags import TRUSTED_RIBS, UNEXPLAINED_MISFIT
 from ifms_daemon.pipeline.ice import FREEBOARD
 from ifms_daemon.pipeline.records import decimals_of
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.models import ensure_influence
 
-_TRUSTED_RIBS = 4
-_UNEXPLAINED = 100  # chi-squared; 99 of 100 pushing loads stay under 35
 _FURTHEST_M = 10
 
 
@@ -133,12 +132,12 @@ def _flags(
     raised = {
         **{f"{gauge.name}:out_of_range": own for gauge, own in zip(plate.gauges, wild, strict=True)},
         "gauges:none": ~solved & (ribs == 0),
-        "gauges:few": solved & (ribs < _TRUSTED_RIBS),
+        "gauges:few": solved & (ribs < TRUSTED_RIBS),
         "ice:unknown": ~solved & (ribs > 0) & unbanded,
         "ice:beyond_reach": (found.beyond_reach == 1) | (~solved & (ribs > 0) & ~unbanded),
         "ice:outside_band": found.off_band == 1,
         "load:negative": found.line_load < -settings.quality.negative_load_mpa * 1e6 * plate.height,
-        "load:unexplained": found.misfit > _UNEXPLAINED,
+        "load:unexplained": found.misfit > UNEXPLAINED_MISFIT,
     }
     for row in np.transpose(list(raised.values())).tolist():
         yield " ".join(flag for flag, up in zip(raised, row, strict=True) if up)

@@ -5,6 +5,7 @@ examples included. Only the chosen command's module is imported.
 """
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -44,6 +45,9 @@ exit status: 0 done, 1 a failed check or verdict, 2 bad input or usage"""
 def main(argv: Sequence[str] | None = None) -> int:
     # The matrices are small: BLAS threads would only spin, and take memory. This must precede numpy.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Units and users' names must not end a command on a terminal that can't show them.
+        sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         status = _dispatch(words)

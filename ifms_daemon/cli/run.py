@@ -28,9 +28,11 @@ def run(arguments: argparse.Namespace) -> int:
     import asyncio
 
     from ifms_daemon.service.daemon import Daemon
+    from ifms_daemon.service.heap import share_one_heap
     from ifms_daemon.service.journal import LineWriter, journal
     from ifms_daemon.store.store import Store
 
+    share_one_heap()
     with journal(logging.DEBUG if arguments.verbose else logging.INFO), Store.for_daemon(settings) as store:
         daemon = Daemon(settings, store)
         if arguments.print:

@@ -10,6 +10,9 @@ from drivers.scans import Mark, Status
 
 Bits = NDArray[np.uint16]
 
+TRUSTED_RIBS = 4
+UNEXPLAINED_MISFIT = 100  # chi-squared; 99 of 100 pushing loads stay under 35
+
 
 class Fault(IntFlag):
     """Of one reading. All but DOUBTED leave it out of the inverse."""

@@ -18,6 +18,7 @@ from ifms_daemon.pipeline.windows import records_of
 from ifms_daemon.settings.model import Settings
 
 _TICKS_A_SECOND = SECOND_US // TICK_US
+_WARM_UP_SCANS = 2000  # at a time, to keep the daemon small
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,8 +93,8 @@ class Pipeline:
 
     def warm_up(self, block: ScanBlock) -> None:
         """Takes the scans from before a period. No window that ends by the last of them will come out."""
-        if len(block):
-            self._accept(block)
+        for first in range(0, len(block), _WARM_UP_SCANS):
+            self._accept(block.take(slice(first, first + _WARM_UP_SCANS)))
             self._screen_waiting()
             self._forget(next_end=self._last_tick + 1)
 

@@ -11,15 +11,13 @@ from drivers.scans import ScanBlock
 from ifms_daemon.inverse.operator import Band
 from ifms_daemon.mechanics.influence import Influence
 from ifms_daemon.pipeline.conditions import Conditions
-from ifms_daemon.pipeline.flags import Bits, Doubt, raise_flag
+from ifms_daemon.pipeline.flags import TRUSTED_RIBS, Bits, Doubt, raise_flag
 from ifms_daemon.pipeline.groups import Members, distinct, groups, members, pick
 from ifms_daemon.pipeline.ice import IceTop, Thickness
 from ifms_daemon.pipeline.quality import Checked, QualityControl
 from ifms_daemon.pipeline.solver import Solver, outside_band, solver_for
 from ifms_daemon.pipeline.strain import Scales, Strains, gauge_rows
 from ifms_daemon.settings.model import Settings
-
-_TRUSTED_RIBS = 4
 
 
 class Row(IntEnum):
@@ -158,7 +156,7 @@ class Screening:
             unexplained = checked.doubts[scans] & Doubt.CALIBRATION_NO_ZERO.value == 0
             checked.doubts[scans] |= unexplained * np.uint16(Doubt.GAUGES_NONE)
             return
-        if len(solver.horizontal) < _TRUSTED_RIBS:
+        if len(solver.horizontal) < TRUSTED_RIBS:
             checked.doubts[scans] |= Doubt.GAUGES_FEW.value
         leading = solver.leading.screen(pick(checked.strain, solver.leading.gauges, scans), local=True)
         figures[Row.PEAK, scans], figures[Row.LINE_LOAD, scans] = leading.peak, leading.line_load

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
+from ifms_daemon.inverse.operator import Figures
 from ifms_daemon.pipeline.details import details_of
-from ifms_daemon.pipeline.flags import Bits, Doubt, flag_text, raise_flag
+from ifms_daemon.pipeline.flags import UNEXPLAINED_MISFIT, Bits, Doubt, flag_text, raise_flag
 from ifms_daemon.pipeline.groups import distinct, members, pick
 from ifms_daemon.pipeline.records import FIELDS, Labels, Records, decimals_of
 from ifms_daemon.pipeline.screening import Row, Screened
@@ -32,7 +33,7 @@ def records_of(settings: Settings, scans: Screened, spans: Spans, *, details: bo
     """For one or more windows."""
     windows = np.arange(len(spans))
     candidates = spans.highest(scans.figures[: Row.LINE_LOAD + 1])
-    refined, beyond_reach = _refine(scans, candidates)
+    refined, refined_doubts = _refine(scans, candidates)
     by_pressure, by_load = (_best(refined[name]) for name in ("local_peak", "line_load"))
     top = candidates[by_pressure, windows]
     line_load = refined["line_load"][by_load, windows]
@@ -56,8 +57,7 @@ def records_of(settings: Settings, scans: Screened, spans: Spans, *, details: bo
         "ice_top_m": of_solver([each.band.top if each.band else None for each in solvers]),
         "ice_thickness_m": of_solver([each.band.thickness if each.band else None for each in solvers]),
     }
-    doubts = spans.reduce(np.bitwise_or, scans.doubts)
-    raise_flag(doubts, beyond_reach, Doubt.ICE_BEYOND_REACH)
+    doubts = spans.reduce(np.bitwise_or, scans.doubts) | refined_doubts
     labels = {
         **_verdicts(settings, scans, spans, doubts, no_figures=np.isnan(line_load)),
         "method": _labels([each.method for each in solvers], solver_of),
@@ -71,23 +71,33 @@ def records_of(settings: Settings, scans: Screened, spans: Spans, *, details: bo
     )
 
 
-def _refine(scans: Screened, candidates: Ints) -> tuple[dict[str, Floats], Bools]:
-    """Each figure, shaped like `candidates`; and the windows whose ice lies beyond the gauges' reach."""
+def _refine(scans: Screened, candidates: Ints) -> tuple[dict[str, Floats], Bits]:
+    """Each figure, shaped like `candidates`; and for each window, the doubts that this closer look raises."""
     wanted = np.zeros(len(scans.time_us), np.bool_)
     wanted[candidates] = True
     chosen = np.flatnonzero(wanted)
     place = (np.cumsum(wanted) - 1)[candidates]
     columns = {name: np.full(len(chosen), np.nan) for name in _REFINED + _INTERVALS}
-    beyond_reach = np.zeros(len(chosen), np.bool_)
+    doubts = np.zeros(len(chosen), np.uint16)
     for number, group in members(scans.solver_of[chosen]):
         if operator := scans.solvers[number].leading:
             figures = operator.refine(pick(scans.strain, operator.gauges, chosen[group]))
-            beyond_reach[group] = figures.beyond_reach
+            doubts[group] = _doubts_of(figures)
             for name in _REFINED:
                 columns[name][group] = getattr(figures, name)
             for name in _INTERVALS if figures.intervals else ():
                 columns[name][group] = getattr(figures.intervals, name)
-    return {name: column[place] for name, column in columns.items()}, beyond_reach[place].any(axis=0)
+    return {name: column[place] for name, column in columns.items()}, np.bitwise_or.reduce(doubts[place])
+
+
+def _doubts_of(figures: Figures) -> Bits:
+    doubts = np.zeros(len(figures.peak), np.uint16)
+    raise_flag(doubts, figures.beyond_reach, Doubt.ICE_BEYOND_REACH)
+    if figures.off_band is not None:
+        raise_flag(doubts, figures.off_band, Doubt.ICE_OUTSIDE_BAND)
+    if figures.misfit is not None:
+        raise_flag(doubts, figures.misfit > UNEXPLAINED_MISFIT, Doubt.LOAD_UNEXPLAINED)
+    return doubts
 
 
 def _best(figure: Floats) -> Ints:

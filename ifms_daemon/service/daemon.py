@@ -20,6 +20,7 @@ from ifms_daemon.service.checklist import Checklist
 from ifms_daemon.service.conditions import ConditionsWatch
 from ifms_daemon.service.control_server import serve_control
 from ifms_daemon.service.health import Health
+from ifms_daemon.service.heap import trim_heap
 from ifms_daemon.service.ice_history import IceHistory
 from ifms_daemon.service.instruments import Instruments
 from ifms_daemon.service.live import LiveWindows
@@ -101,6 +102,7 @@ class Daemon:
         start("recompute", self._recomputer.run)
         start("instruments", self._instruments.run)
         start("checklist", self._checklist.run)
+        start("heap", trim_heap)
         for sink in self._sinks:
             start(sink.name, sink.run)
         handlers = {"status": self._answer_status, **self._checklist.handlers}

@@ -55,7 +55,9 @@ def run_demo(
 ) -> None:
     """`show` takes each record, and says whether anyone still reads them."""
     influence = ensure_influence(settings.geometry, settings.station.data_dir)
-    logger = Emulation(settings, Path(settings.logger.port), scenario, seed=seed, influence=influence, job="ifms")
+    logger = Emulation(
+        settings, Path(settings.logger.port), scenario, seed=seed, influence=influence, job="ifms"
+    )
     with Store.for_daemon(settings) as store, logger:
         rig, daemon = logger.rig, Daemon(settings, store)
         store.scans.add_late(rig.scans(rig.start_us - PAST_US, rig.start_us))

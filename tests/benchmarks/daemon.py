@@ -2,6 +2,7 @@
 
     python -m tests.benchmarks.daemon [--seconds 120]
 
+The store starts with two hours of storm, which the daemon first computes and sends, as after an outage.
 Latency is from the write of a record's last byte to the arrival at a subscriber of the window that it ends.
 """
 
@@ -19,14 +20,15 @@ from tempfile import TemporaryDirectory
 import psutil
 
 from drivers.dt80.records import seal
-from drivers.times import SECOND_US, to_datetime
+from drivers.times import HOUR_US, SECOND_US, to_datetime
 from ifms_daemon.cli.tables import format_table
 from ifms_daemon.settings.load import load_settings
 from ifms_daemon.simulate.rig import Rig
 from ifms_daemon.store.models import ensure_influence
+from ifms_daemon.store.store import Store
 from tests.benchmarks import relay
 from tests.support.command import IFMS
-from tests.support.processes import DaemonProcess, write_daemon_station
+from tests.support.processes import DaemonProcess, is_idle, write_daemon_station
 from tests.support.servers import InfluxDB, Mosquitto, Subscriber
 
 WARM_UP_S = 10
@@ -44,10 +46,9 @@ def serial_line(link):
         os.close(theirs)
 
 
-def storm_records(settings, seconds):
+def storm_records(rig, seconds):
     start_us = (time.time_ns() // 10**9 + 2) * SECOND_US
-    rig = Rig(settings, "storm", start_us=start_us, influence=ensure_influence(settings.geometry))
-    block = rig.scans(start_us, start_us + seconds * SECOND_US, settings.sampling.storm)
+    block = rig.scans(start_us, start_us + seconds * SECOND_US, rig.settings.sampling.storm)
     for time_us, values in zip(block.time_us.tolist(), block.values.T.tolist(), strict=True):
         stamp = to_datetime(time_us).strftime("%Y/%m/%d,%H:%M:%S,0.%f")
         yield time_us, seal(f'D,081234,"BENCH",{stamp},0;B,0,{",".join(map(str, values))}'.encode()) + b"\r\n"
@@ -58,9 +59,13 @@ def measure(folder, seconds):
         broker, influxdb = stack.enter_context(Mosquitto(folder)), stack.enter_context(InfluxDB(folder))
         sinks = {"mqtt": broker.settings(), "influxdb": influxdb.settings()}
         config = write_daemon_station(folder, logger={"mode": "listen"}, **sinks)
-        ensure_influence((settings := load_settings(config)).geometry)
+        settings = load_settings(config)
+        rig = Rig(settings, start_us=time.time_ns() // 1000, influence=ensure_influence(settings.geometry))
+        with Store.for_writing(settings.station.data_dir) as store:
+            store.scans.add_late(rig.scans(rig.start_us - 2 * HOUR_US, rig.start_us, settings.sampling.storm))
         lines = [stack.enter_context(serial_line(folder / name)) for name in ("logger", "relay")]
         daemon = stack.enter_context(DaemonProcess(config))
+        daemon.until(lambda s: s["uptime_s"] > 3 and is_idle(s), "the backlog to drain", 600)
         command = [sys.executable, relay.__file__, folder / "relay", str(broker.port)]
         peer = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE))
         stack.callback(peer.kill)
@@ -70,7 +75,7 @@ def measure(folder, seconds):
         ]
         processes = [psutil.Process(daemon.process.pid), psutil.Process(peer.pid)]
         delays, spent, began = ([], []), None, None
-        for count, (time_us, record) in enumerate(storm_records(settings, WARM_UP_S + seconds)):
+        for count, (time_us, record) in enumerate(storm_records(rig, WARM_UP_S + seconds)):
             if count == 5 * WARM_UP_S:
                 spent, began = [cpu_s(each) for each in processes], time.monotonic()
             # The two take turns, so that neither waits for the other.

@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.soak [--days 30] [--speed 3000]
 
-To fit in a quarter of an hour, the logger scans at a tenth of the usual rates and windows come every 10 s.
+To fit in a quarter of an hour, the logger scans at a tenth of the usual rates and a window lasts a minute.
 Each day the adapter is replugged and the page is read, and every third day both servers are restarted.
 """
 
@@ -35,14 +35,16 @@ def soak(folder, days, speed):
         config = write_daemon_station(
             folder,
             sampling=sampling,
-            window={"step_s": 10},
-            storm={"pressure_mpa": 0.42},
+            window={"length_s": 60, "step_s": 60},
+            storm={"pressure_mpa": 0.52},
             events={"start_mpa": 0.3},
             alarms={"pressure_warning_mpa": 0.35},
             mqtt=broker.settings(),
             influxdb=influxdb.settings(),
         )
-        emulator = EmulatorProcess(config, "--scenario", "thermal", "--speed", speed, "--start", START)
+        emulator = EmulatorProcess(
+            config, "--scenario", "thermal", "--job", "ifms", "--speed", speed, "--start", START
+        )
         with DaemonProcess(config) as daemon, emulator:
             process, rows = psutil.Process(daemon.process.pid), []
             for day in range(1, days + 1):

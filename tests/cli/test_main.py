@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -5,6 +6,7 @@ import pytest
 
 from ifms_daemon import __version__
 from ifms_daemon.cli.main import COMMANDS
+from tests.support.command import run_ifms
 
 
 def test_the_overview_lists_every_command_with_examples(ifms):
@@ -46,3 +48,9 @@ def test_heavy_imports_wait_until_they_are_used(module, heavy):
     script = f"import sys, ifms_daemon.cli.main, {module}; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert not heavy & set(loaded.split())
+
+
+def test_a_terminal_that_lacks_a_letter_ends_no_command(tmp_path):
+    (log := tmp_path / "log.csv").write_text("Timestamp,Mät (Ω)\n2014/05/01 10:00:00.000,1\n", "utf-8")
+    done = run_ifms("inspect", log, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert (done.returncode, "M\\xe4t" in done.stdout) == (0, True)

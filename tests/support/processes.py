@@ -26,6 +26,11 @@ def write_daemon_station(folder, **sections):
     )
 
 
+def is_idle(status):
+    busy = status["logger"]["catching_up"] or status["store"]["recomputing"] or status["model"] != "ready"
+    return not busy and all(sink["caught_up"] and not sink["backlog"] for sink in status["sinks"].values())
+
+
 class Process:
     def __init__(self, config, name, *words, environment=None):
         self.folder, self.log = config.parent, config.parent / f"{name}.log"
@@ -93,20 +98,11 @@ class DaemonProcess(Process):
         with Store.for_reading(self.data_dir) as store:
             self.wait_for(lambda: store.scans.count() >= emulator.scan_count(), "the last scans", timeout_s)
 
-        def idle(status):
-            busy = (
-                status["logger"]["catching_up"]
-                or status["store"]["recomputing"]
-                or status["model"] != "ready"
-            )
-            sent = all(sink["caught_up"] and not sink["backlog"] for sink in status["sinks"].values())
-            return sent and not busy
-
         # Long enough for the quiet line's last windows, and for what they leave to be computed again.
-        since = self.until(idle, "the daemon to settle", timeout_s)["uptime_s"]
+        since = self.until(is_idle, "the daemon to settle", timeout_s)["uptime_s"]
         while (status := self.status())["uptime_s"] < since + 4 or status["logger"]["silent_s"] < 5:
-            if not idle(status):
-                since = self.until(idle, "the daemon to settle", timeout_s)["uptime_s"]
+            if not is_idle(status):
+                since = self.until(is_idle, "the daemon to settle", timeout_s)["uptime_s"]
             self.until(lambda later: later["uptime_s"] > status["uptime_s"], "the next second")
 
     def is_up(self):
