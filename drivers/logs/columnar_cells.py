@@ -1,7 +1,7 @@
 """Whole columns of cells at once, through Arrow. Whatever is in doubt raises ValueError."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -9,14 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from drivers.arrays import Codes, Floats, Ints
+from drivers.arrays import Codes, Floats
 from drivers.arrow import known_in, to_numpy, true_in
 from drivers.dt80.values import ERROR_MARKERS
 from drivers.logs.rows import UNREADABLE, read_cell
 from drivers.scans import Status
-from drivers.tables.stamps import Stamp
 
-_MINUTES_ON = re.compile(rb"(?<!24):([0-5]\d)(?::([0-5]\d)(?:[.,](\d{1,9}))?)?(?!\d|:)")
 _PLAIN_NUMBER = r"^[-+]?(\d{1,20}(MARK\d{0,30})?|MARK\d{1,30})([eE][-+]?\d\d?)?$"
 
 
@@ -106,49 +104,3 @@ def fill_texts(column: Any, mark: str, values: Floats, status: Codes) -> None:
     if texts:
         rows = true_in(is_word)
         values[rows], status[rows] = read[to_numpy(words.indices, np.int32)].T
-
-
-def as_letters(column: Any) -> Codes:
-    """A column of texts of one length, as a matrix of bytes."""
-    _, offsets, data = column.buffers()
-    edges = np.frombuffer(offsets, np.int32, len(column) + 1, column.offset * 4)
-    lengths = np.diff(edges)
-    if column.null_count or not lengths[0] or (lengths != lengths[0]).any():
-        raise ValueError("stamps of several lengths")
-    return np.frombuffer(data, np.uint8)[edges[0] : edges[-1]].reshape(len(column), -1)
-
-
-def read_stamps(letters: Codes, stamp_of: Callable[[str], Stamp]) -> tuple[Ints, bool]:
-    """The stamps, and whether they are zoned. `stamp_of` reads each hour's first; digits give the rest."""
-    first = letters[0].tobytes()
-    found = _MINUTES_ON.match(first, first.find(b":"))
-    if not found:
-        raise ValueError("no time of day")
-    worth_us = {found.start(1): 600_000_000, found.start(1) + 1: 60_000_000}
-    if found[2]:
-        worth_us |= {found.start(2): 10_000_000, found.start(2) + 1: 1_000_000}
-    worth_us |= {found.start(3) + k: 100_000 // 10**k for k in range(len(found[3] or b""))}
-    places = np.ascontiguousarray(letters.T)
-    within_hour_us = np.zeros(len(letters), np.uint32)
-    changes = np.zeros(len(letters), np.bool_)
-    changes[0] = True
-    for place, letter in enumerate(places):
-        if place not in worth_us:
-            changes[1:] |= letter[1:] != letter[:-1]
-            continue
-        digit = letter - np.uint8(ord("0"))
-        if digit.max() > (5 if worth_us[place] in (600_000_000, 10_000_000) else 9):
-            raise ValueError("not a time of day")
-        within_hour_us += digit * np.uint32(worth_us[place])
-    starts = np.flatnonzero(changes)
-    texts = [letters[row].tobytes() for row in starts.tolist()]
-    for text in texts:
-        same = _MINUTES_ON.match(text, text.find(b":"))
-        if not same or same.regs != found.regs:
-            raise ValueError("stamps of several spellings")
-    stamps = [stamp_of(text.decode("ascii").strip()) for text in texts]
-    zoned = {stamp.offset_us is not None for stamp in stamps}
-    if len(zoned) > 1:
-        raise ValueError("stamps with and without a zone")
-    hours_us = np.array([stamp.wall_us - (stamp.offset_us or 0) for stamp in stamps]) - within_hour_us[starts]
-    return np.repeat(hours_us, np.diff(starts, append=len(letters))) + within_hour_us, zoned.pop()

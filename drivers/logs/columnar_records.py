@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from drivers.arrays import Codes, Ints
 from drivers.dt80.protocol import MAX_LINE_BYTES
 from drivers.dt80.records import crc16, parse_record
-from drivers.logs.columnar_cells import read_cells, read_stamps
+from drivers.logs.columnar_cells import read_cells
+from drivers.logs.columnar_stamps import read_stamps
 from drivers.logs.rows import UNREADABLE, Rows, Shape
 from drivers.scans import Status
 from drivers.tables.stamps import parse_stamp

@@ -50,7 +50,7 @@ def contents_of(path: Path, hints: Hints, wiring: Wiring | None = None) -> Conte
         spans.append((int(time_us.min()), int(time_us.max())))
         whole_minutes = whole_minutes and not (rows.stamp_us % (60 * SECOND_US)).any()
         shared += int((np.diff(rows.stamp_us) == 0).sum())
-        for column, (job, name, unit) in enumerate(_names(rows.shape, wiring)):
+        for column, (job, name, unit) in enumerate(_names(rows.shape, wiring)[: len(rows.values)]):
             channel = channels.setdefault(
                 (job, key_of(name), key_of(unit)), ChannelContents(name, unit or None)
             )

@@ -77,7 +77,7 @@ class TextLog:
 
     def _stretches(self, piece: bytes, layout: Layout | None) -> list[Stretch]:
         if not self._fast or not piece.endswith(b"\n"):
-            return [Stretch(0, len(piece), None)]
+            return [Stretch(0, len(piece), [])]
         return stretches_of(piece, layout, self._known_stamp)
 
     def _read(self, piece: bytes, stretches: list[Stretch] | None) -> list[Rows]:
@@ -96,8 +96,8 @@ class TextLog:
         layout = self._reader.layout
         for done, end, rows in stretches:
             if rows:
-                parts += [*self._reader.rows.drain(), rows.from_line(self._line)]
-                self._line += len(rows)
+                parts += [*self._reader.rows.drain(), *(each.from_line(self._line) for each in rows)]
+                self._line += sum(map(len, rows))
                 continue
             for line in piece[done:end].splitlines(keepends=True):
                 self._reader.read(line.rstrip(b"\r\n"), self._line)

@@ -115,7 +115,7 @@ class Table:
 def read_table(
     path: Path, names: Sequence[str], hints: Hints = _NO_HINTS, *, forgiving: bool = False
 ) -> Table:
-    """The header is the line that has most of `names`. If `forgiving`, a row that won't split is only noted."""
+    """The header is the line that has most of `names`. If `forgiving`, a garbled row is only noted."""
     file, raw = TextFile(path, hints.encoding), bytearray()
     for piece in file.pieces():
         raw += piece

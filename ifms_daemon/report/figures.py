@@ -67,7 +67,7 @@ def history(findings: Findings) -> Figure:
     for rank, each in enumerate(findings.close_ups, 1):
         place = (as_dates(each.event.peak_us), each.event.local_peak_mpa)
         pressure.plot(*place, "o", color=INK, markersize=3.5)
-        pressure.annotate(str(rank), place, (4, 3), textcoords="offset points", weight="bold")  # type: ignore[arg-type]
+        pressure.annotate(str(rank), place, (4, 3), textcoords="offset points", weight="bold")
     pressure.set(
         title="Pressure", ylabel="MPa", ylim=(min(np.nanmin([*highest["local_peak_mpa"], 0]), -top / 60), top)
     )
@@ -113,7 +113,8 @@ def close_up(settings: Settings, shown: CloseUp) -> Figure:
                 depths, found.low_mpa, found.high_mpa, color=BLUE, alpha=0.2, lw=0, label="90 %"
             )
         profile.plot(found.pressure_mpa, depths, color=BLUE, label="estimate")
-    gauges = [gauge.x for gauge in settings.geometry.gauges]
+    read = window.detail.microstrain if window.detail else {}
+    gauges = [gauge.x for gauge in settings.geometry.gauges if gauge.name in read]
     profile.plot(
         [0] * len(gauges),
         gauges,
@@ -122,7 +123,7 @@ def close_up(settings: Settings, shown: CloseUp) -> Figure:
         ms=3,
         transform=profile.get_yaxis_transform(),
         clip_on=False,
-        label="gauges",
+        label="gauges read",
     )
     profile.set(
         title="Profile at the peak", xlabel="pressure, MPa", ylabel="down the plate, m", ylim=(height, 0)

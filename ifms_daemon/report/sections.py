@@ -16,7 +16,7 @@ def report_page(findings: Findings) -> str:
         if findings.summary.highest:
             parts += [ice.history(findings), ice.events(findings), ice.extremes(findings)]
         parts += [trust.coverage(findings), trust.calibrations(findings), trust.origin(findings)]
-    subtitle = [moment(findings.start_us), " to ", moment(findings.end_us), f" UTC, {length}"]
+    subtitle: list[Child] = [moment(findings.start_us), " to ", moment(findings.end_us), f" UTC, {length}"]
     return page(f"Ice loads at {findings.source.settings.station.id}", parts, subtitle=subtitle)
 
 

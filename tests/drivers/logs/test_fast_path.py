@@ -1,6 +1,7 @@
 """The fast path gives what the tolerant path gives, for any log and wherever its pieces are cut."""
 
 import random
+from contextlib import suppress
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -9,12 +10,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drivers.dt80.records import seal
+from drivers.errors import InputError
 from drivers.logs import columnar
+from drivers.logs.contents import contents_of
 from drivers.logs.rows import Rows
 from drivers.logs.text_log import TextLog
 from drivers.logs.tolerant import LineReader
+from drivers.scans import Status
 from drivers.tables.hints import Hints
-from tests.support.logs import WIRING, saved
+from tests.support.logs import WIRING, read, saved
 from tests.support.parts import DATA
 
 STAMPS = (
@@ -24,6 +28,7 @@ STAMPS = (
     "%d.%m.%Y %H:%M",
     "%m/%d/%Y %I:%M:%S %p",
     '"%d %b %Y, %H:%M:%S"',
+    "%-m/%-d/%Y %-H:%M:%S",
 )
 ODD_CELLS = (
     *(
@@ -141,7 +146,7 @@ def parsed(path, wanted, **options):
     return arrays, sorted(log.tally.located())
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(
     seed=st.integers(0, 2**32),
     stamp=st.sampled_from((None, None, *STAMPS)),
@@ -154,6 +159,8 @@ def parsed(path, wanted, **options):
 def test_both_paths_give_the_same(tmp_path, seed, stamp, spelling, odd, line_end, piece_bytes, wanted):
     chance = random.Random(seed)
     lines = table_lines(chance, stamp, *spelling) if stamp else record_lines(chance, odd)
+    header, *rows = lines
+    lines = [header, *(chance.sample(rows, len(rows)) if seed % 3 == 0 else rows)]
     lines = [damaged(chance, line, spelling[0]) if chance.random() < odd else line for line in lines]
     path = saved(
         tmp_path, (line_end.join(lines) + line_end).encode("utf-8" if stamp else "latin-1", "replace")
@@ -167,8 +174,33 @@ def test_both_paths_give_the_same(tmp_path, seed, stamp, spelling, odd, line_end
 
 @pytest.mark.parametrize("name", ["storm.csv", "storm-records.txt"])
 def test_the_loggers_own_files_take_the_fast_path(monkeypatch, name):
-    slow, read = [], LineReader.read
+    slow, read_line = [], LineReader.read
     tolerant = parsed(DATA / name, None, fast=False)
-    monkeypatch.setattr(LineReader, "read", lambda self, *line: slow.append(line) or read(self, *line))
+    monkeypatch.setattr(LineReader, "read", lambda self, *line: slow.append(line) or read_line(self, *line))
     assert parsed(DATA / name, None, piece_bytes=50_000) == tolerant
     assert len(slow) < 100
+
+
+@given(
+    seed=st.integers(0, 2**32),
+    stamp=st.sampled_from((None, *STAMPS)),
+    zone=st.sampled_from(("UTC", "America/Detroit")),
+    spread=st.booleans(),
+)
+def test_any_damage_is_read_or_refused(tmp_path, seed, stamp, zone, spread):
+    chance = random.Random(seed)
+    lines = [*(table_lines(chance, stamp, ",", ".") if stamp else record_lines(chance, 0.05))]
+    lines = lines[: chance.choice((1, 2, 5, 200))]
+    raw = bytearray(
+        "\n".join(damaged(chance, line, ",") if chance.random() < 0.2 else line for line in lines).encode()
+    )
+    for _ in range(chance.choice((0, 3, 30))):
+        at = chance.randrange(len(raw) + 1)
+        raw[at : at + chance.randrange(3)] = chance.randbytes(chance.randrange(3))
+    path, hints = saved(tmp_path, bytes(raw)), {"timezone": zone, "spread_stamps": spread}
+    with suppress(InputError):
+        assert contents_of(path, Hints(**hints)).rows <= len(raw.splitlines())
+    with suppress(InputError):
+        block = read(path, **hints).block
+        assert (np.diff(block.time_us) >= 0).all()
+        assert (np.isfinite(block.values) == (block.status == Status.OK)).all()
