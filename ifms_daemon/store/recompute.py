@@ -1,4 +1,4 @@
-"""The spans of time whose stored windows are out of date, until the daemon has computed them again."""
+"""Spans of time that wait for the daemon: windows to compute again, and scans to fetch again."""
 
 import sqlite3
 import uuid
@@ -15,15 +15,13 @@ class Span:
     key: str
 
 
-def note_span(connection: sqlite3.Connection, start_us: int, end_us: int, key: str | None = None) -> None:
-    facts.put(connection, Recompute.kind, start_us, key or uuid.uuid4().hex, str(int(end_us)))
-
-
-class Recompute(facts.Facts):
-    kind = "recompute"
+class _Spans(facts.Facts):
+    @classmethod
+    def note(cls, connection: sqlite3.Connection, start_us: int, end_us: int, key: str | None = None) -> None:
+        facts.put(connection, cls.kind, start_us, key or uuid.uuid4().hex, str(int(end_us)))
 
     def add(self, start_us: int, end_us: int) -> None:
-        self._database.write(Change(lambda connection: note_span(connection, start_us, end_us)))
+        self._database.write(Change(lambda connection: self.note(connection, start_us, end_us)))
 
     def pending(self) -> list[Span]:
         return [Span(fact.time_us, fact.body, fact.key) for fact in self._select()]
@@ -32,6 +30,18 @@ class Recompute(facts.Facts):
         def apply(connection: sqlite3.Connection) -> None:
             connection.execute("DELETE FROM facts WHERE kind = ? AND key = ?", (self.kind, span.key))
             if until_us is not None and until_us < span.end_us:
-                note_span(connection, max(until_us, span.start_us), span.end_us, span.key)
+                self.note(connection, max(until_us, span.start_us), span.end_us, span.key)
 
         self._database.write(Change(apply, (self.kind, span.key)))
+
+
+class Recompute(_Spans):
+    """Where the stored windows are out of date."""
+
+    kind = "recompute"
+
+
+class Lost(_Spans):
+    """Where the store itself may have lost scans, to a full disk or damage. The logger may have them."""
+
+    kind = "lost"

@@ -9,18 +9,20 @@ import sqlite3
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing, suppress
 from datetime import UTC, datetime
-from itertools import count
+from itertools import count, pairwise
 from pathlib import Path
 from typing import Any
 
 from ifms_daemon.store import facts, schema
 from ifms_daemon.store.carve import carve
 from ifms_daemon.store.connections import connect, create_for_folders_owner, sibling
+from ifms_daemon.store.database import LATEST_US
+from ifms_daemon.store.history import Gaps
 from ifms_daemon.store.outbox import Lane
-from ifms_daemon.store.recompute import note_span
+from ifms_daemon.store.recompute import Lost, Recompute
 from ifms_daemon.store.rows import SHAPES, check_row
 from ifms_daemon.store.scan_codec import ScanRow, decode
-from ifms_daemon.store.scan_slots import PLACE_BITS, merge
+from ifms_daemon.store.scan_slots import PLACE_BITS, SLOT_US, merge
 
 log = logging.getLogger(__name__)
 
@@ -74,6 +76,8 @@ def _rescue(path: Path, target: sqlite3.Connection) -> None:
     for row in carve(path):
         if table := broken.get(len(row)):
             _keep(target, table, [row])
+    if "scans" in broken.values():
+        _note_lost_scans(target)
 
 
 def _copy(path: Path, table: str, target: sqlite3.Connection) -> bool:
@@ -113,6 +117,22 @@ def _has_scans(target: sqlite3.Connection, row: Sequence[Any]) -> bool:
     return bool(target.execute("SELECT 1 FROM scans WHERE id = ? AND body = ?", (row[0], row[-1])).fetchone())
 
 
+def _note_lost_scans(target: sqlite3.Connection) -> None:
+    """A lost row was a whole slot, or a scan in a slot that was still open, or lay after all that is left."""
+    slots = target.execute(
+        f"SELECT id >> {PLACE_BITS}, min(first_us), max(last_us), count(*) FROM scans GROUP BY 1 ORDER BY 1"
+    ).fetchall()
+    gaps = [Gaps.of(fact) for fact in facts.select(target, "WHERE kind = ?", Gaps.kind)]
+    for (slot, _, last_us, _), (later, first_us, _, _) in pairwise(slots):
+        empty_us = (slot + 1) * SLOT_US, later * SLOT_US
+        known = any(gap.start_us <= empty_us[0] and empty_us[1] <= gap.end_us for gap in gaps)
+        if later > slot + 1 and not known:
+            Lost.note(target, last_us, first_us)
+    if slots:
+        slot, _, last_us, rows = slots[-1]
+        Lost.note(target, slot * SLOT_US if rows > 1 else last_us, LATEST_US)
+
+
 def _mend(target: sqlite3.Connection) -> None:
     """Queues the windows whose entries were lost, and has those that were lost computed again."""
     target.execute("UPDATE sqlite_sequence SET seq = seq + ?", (_ID_MARGIN,))
@@ -124,4 +144,4 @@ def _mend(target: sqlite3.Connection) -> None:
         Lane.WINDOWS.ids_after(min(cursors, default=0)),
     ).fetchone()
     if first is not None:
-        note_span(target, first, last + 1)
+        Recompute.note(target, first, last + 1)

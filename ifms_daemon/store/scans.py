@@ -11,7 +11,7 @@ import numpy as np
 from drivers.scans import ScanBlock
 from ifms_daemon.store import scan_slots
 from ifms_daemon.store.database import Change, Database, period
-from ifms_daemon.store.recompute import note_span
+from ifms_daemon.store.recompute import Recompute
 from ifms_daemon.store.scan_codec import MOST_PLAIN_SCANS, ScanRow, encode
 from ifms_daemon.store.scan_identity import SAME_PLACING_US, first_copies
 from ifms_daemon.store.scan_slots import PLACE_BITS, SLOT_US, Merge, ids_of
@@ -127,7 +127,7 @@ class Scans:
             if late and len(times):
                 # An archive of far-apart days must not have all that lies between computed again.
                 for run in np.split(times, np.flatnonzero(np.diff(times) > SLOT_US) + 1):
-                    note_span(connection, int(run[0]), int(run[-1]) + 1)
+                    Recompute.note(connection, int(run[0]), int(run[-1]) + 1)
 
         slots = scan_slots.by_slot(block)
         while group := list(islice(slots, _SLOTS_A_TRANSACTION)):

@@ -18,7 +18,7 @@ from ifms_daemon.store.database import Database
 from ifms_daemon.store.lock import lock_folder
 from ifms_daemon.store.outbox import Outbox
 from ifms_daemon.store.overflow import Overflow
-from ifms_daemon.store.recompute import Recompute
+from ifms_daemon.store.recompute import Lost, Recompute
 from ifms_daemon.store.salvage import finish_salvage, set_aside_files
 from ifms_daemon.store.scans import Scans
 from ifms_daemon.store.schema import FILE_NAME
@@ -44,6 +44,7 @@ class Store:
         self.scans = Scans(database)
         self.windows = Windows(database, lambda: self.outbox)
         self.recompute = Recompute(database)
+        self.lost = Lost(database)
         self.calibrations = inputs.Calibrations(database)
         self.thickness = inputs.Thickness(database)
         self.test_spans = inputs.SpansUnderTest(database)

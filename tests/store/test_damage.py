@@ -58,6 +58,9 @@ def test_a_damaged_file_is_set_aside_and_logging_goes_on(settings, path, name):
         assert len(saved) >= len(SCANS) - most_lost
         assert_same_scans([saved], SCANS.take(np.isin(SCANS.time_us, saved.time_us)))
         if most_lost <= 600:
+            missing = np.setdiff1d(SCANS.time_us, saved.time_us)
+            noted = [(missing > span.start_us) & (missing < span.end_us) for span in store.lost.pending()]
+            assert np.sum(noted) == len(missing)
             assert store.calibrations.named("autumn") and store.outbox.cursor("mqtt", Lane.WINDOWS) == 60
             assert [window for _, window in store.outbox.read(Lane.WINDOWS, 60, 99)] == windows(40, 60)
         store.scans.add(scans(3, first=AFTER))
