@@ -1,6 +1,6 @@
 """From screened scans to window records. The leading method refines each window's highest scans."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -26,7 +26,9 @@ _BESIDE = {
 _REFINED = ("peak", "local_peak", "line_load", "centre")
 _INTERVALS = ("local_peak_low", "local_peak_high", "line_load_low", "line_load_high")
 _ENDS = ("", "_low", "_high")
-_PER_SI_UNIT = {"_mpa": 1e-6, "_kn_m": 1e-3, "_kn": 1e-3}
+_NUMBERS = [name for name, kind in FIELDS.items() if kind is not str]
+_SCALE = np.array([[1e-6 if "_mpa" in name else 1e-3 if "_kn" in name else 1] for name in _NUMBERS])
+_ROUNDING = np.array([[10.0 ** decimals_of(name)] for name in _NUMBERS])
 
 
 def records_of(settings: Settings, scans: Screened, spans: Spans, *, details: bool) -> Records:
@@ -65,7 +67,7 @@ def records_of(settings: Settings, scans: Screened, spans: Spans, *, details: bo
     }
     return Records(
         spans.end_us,
-        {name: _as_published(name, numbers[name]) for name, kind in FIELDS.items() if kind is not str},
+        _as_published(numbers),
         labels,
         details_of(settings, scans, spans, top) if details else None,
     )
@@ -138,7 +140,8 @@ def _labels(texts: Sequence[str | None], text_of: Ints) -> Labels:
     return Labels(np.array([code_of[text] for text in texts])[text_of], list(code_of))
 
 
-def _as_published(field: str, values: Floats) -> Floats:
-    scale = next((scale for unit, scale in _PER_SI_UNIT.items() if field.endswith(unit)), 1.0)
+def _as_published(numbers: Mapping[str, Floats]) -> dict[str, Floats]:
+    table = np.array([numbers[name] for name in _NUMBERS])
+    table *= _SCALE * _ROUNDING
     # Adding zero turns -0.0 into 0.0.
-    return np.round(values * scale, decimals_of(field)) + 0.0
+    return dict(zip(_NUMBERS, np.rint(table, out=table) / _ROUNDING + 0.0, strict=True))

@@ -1,4 +1,4 @@
-"""Gives the system back the memory that a backlog or a recompute has used, which glibc would otherwise keep."""
+"""Gives back the memory that a backlog or a recompute has used, which glibc would otherwise keep."""
 
 import asyncio
 import ctypes
