@@ -1,10 +1,12 @@
 """The operator for a method, a set of gauges and a band: computed once, and kept while it is in use."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from ifms_daemon.inverse.bayes.estimator import bayes
+from ifms_daemon.inverse.linear import LinearOperator
 from ifms_daemon.inverse.operator import Band, Method, Operator
 from ifms_daemon.inverse.opit import opit1, opit2
 from ifms_daemon.inverse.reach import Reach
@@ -55,4 +57,11 @@ def _thesis_operator(
     reach = Reach.of(strip_influence(plate), gauges, band, np.array(noise)[list(gauges)])
     if method == "opit2":
         return None if band is None else opit2(plate, gauges, band, tsve_floor, reach)
-    return sbt(plate, gauges, reach) if method == "sbt" else opit1(plate, gauges, reach)
+    return replace(_bandless(method, plate, gauges), reach=reach)
+
+
+@lru_cache(maxsize=32)
+def _bandless(method: Method, plate: Plate, gauges: tuple[int, ...]) -> LinearOperator:
+    """A band changes only the reach of these two, so each new thickness reuses their matrices."""
+    any_reach = Reach(np.empty(0), None, np.empty(0), np.empty(0))
+    return sbt(plate, gauges, any_reach) if method == "sbt" else opit1(plate, gauges, any_reach)
