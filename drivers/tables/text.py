@@ -16,7 +16,7 @@ from typing import Any
 from drivers.byte_order import marked_encoding
 from drivers.errors import InputError
 
-PIECE_BYTES = 4 << 20
+PIECE_BYTES = 2 << 20
 MAX_LINE_BYTES = 1 << 17
 
 _PACKINGS: dict[bytes, Callable[[Any], Any]] = {

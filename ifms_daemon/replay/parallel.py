@@ -1,5 +1,6 @@
 """A long period in slices, with a process for each core. Threads would only take turns."""
 
+import ctypes
 import multiprocessing
 import os
 import signal
@@ -19,6 +20,8 @@ from ifms_daemon.replay.period import Period
 
 SLICE_SCANS = 160_000
 MOST_WORKERS = 4
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 _period: Period  # in a worker, which has it by the fork
 
@@ -41,6 +44,7 @@ def slice_edges(parts: Sequence[Part], start_us: int | None, end_us: int | None)
 
 def outputs_in_slices(period: Period, edges: Sequence[int | None], workers: int) -> Iterator[Output]:
     """Each slice warms up on the scans before it, so the records are those of one unbroken run."""
+    _tell_allocator("malloc_trim", 0)  # what reading has freed would else be every worker's too
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _start_worker, (period,))
     ahead: deque[Future[list[Output]]] = deque()
     try:
@@ -63,8 +67,17 @@ def outputs_in_slices(period: Period, edges: Sequence[int | None], workers: int)
 def _start_worker(period: Period) -> None:
     global _period
     _period = period
+    # Each block's arrays reuse the last one's memory, which the kernel would otherwise take back and clear.
+    _tell_allocator("mallopt", _M_MMAP_THRESHOLD, 32 << 20)
+    _tell_allocator("mallopt", _M_TRIM_THRESHOLD, 128 << 20)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _tell_allocator(function: str, *arguments: int) -> None:
+    """Only the GNU C library listens."""
+    if call := getattr(ctypes.CDLL(None), function, None):
+        call(*arguments)
 
 
 def _end_with_parent() -> None:

@@ -62,12 +62,12 @@ def write_thickness(path, hours):
 
 
 def measure(command):
-    """Seconds by the clock, seconds of CPU, and the most megabytes resident in all its processes together."""
+    """Seconds by the clock, seconds of CPU, and the most megabytes in all its processes together."""
     started, cpu_s, most = time.perf_counter(), _children_cpu_s(), 0
     with tempfile.TemporaryFile("w+") as errors:
         process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=errors)
         ended = os.pidfd_open(process.pid)
-        while not select.select([ended], [], [], 0.1)[0]:
+        while not select.select([ended], [], [], 0.2)[0]:
             with suppress(psutil.Error):
                 most = max(most, sum(each.memory_info().rss for each in (process, *process.children())))
         wall_s = time.perf_counter() - started
