@@ -24,6 +24,8 @@ faults, for --inject and --fault:
 import argparse
 import signal
 import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from drivers.dt80.emulator.control import inject
@@ -87,10 +89,7 @@ def run(arguments: argparse.Namespace) -> int:
         password=settings.logger.password.get_secret_value() if settings.logger.password else None,
         quirks=quirks,
     )
-    stopped = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda *_: stopped.set())
-    with emulation:
+    with _stop_signals() as stopped, emulation:
         for fault in arguments.fault:
             try:
                 emulation.inject(fault)
@@ -100,6 +99,15 @@ def run(arguments: argparse.Namespace) -> int:
         while emulation.server.is_alive() and not stopped.wait(0.2):
             pass
     return 0 if stopped.is_set() else 1
+
+
+@contextmanager
+def _stop_signals() -> Iterator[threading.Event]:
+    stopped = threading.Event()
+    with ExitStack() as restoring:
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            restoring.callback(signal.signal, number, signal.signal(number, lambda *_: stopped.set()))
+        yield stopped
 
 
 def _check_limits(arguments: argparse.Namespace) -> None:

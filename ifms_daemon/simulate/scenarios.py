@@ -86,13 +86,13 @@ def _storm(seconds: Floats, seed: int) -> Load:
 
 def _matlock(seconds: Floats, _seed: int) -> Load:
     """The thesis's five-breakage cycle, on a structure of the natural frequency given above."""
-    motion = _five_breakages()
+    motion = matlock_cycle()
     phase = 2 * np.pi * MATLOCK_FREQUENCY_HZ * seconds % motion.duration
     return _even(CRUSHING_PEAK_PA * motion.force(phase.ravel()).reshape(seconds.shape))
 
 
 @cache
-def _five_breakages() -> Motion:
+def matlock_cycle() -> Motion:
     return settle(THESIS, (0.93, -0.012)).motion
 
 

@@ -17,7 +17,7 @@ from drivers.dt80.job import Job
 from drivers.scans import ScanBlock
 from ifms_daemon.service.acquisition import piece
 from ifms_daemon.service.acquisition.blocks import block_of, schedule_of
-from ifms_daemon.service.acquisition.ledger import NEAR_US, Hole, Loss
+from ifms_daemon.service.acquisition.ledger import NEAR_US, TICK_US, Hole, Loss, cut_before
 from ifms_daemon.service.acquisition.pace import Pace
 from ifms_daemon.service.acquisition.site import Site
 
@@ -57,12 +57,11 @@ class CatchUp:
             return
         start_us, began_s = hole.cursor_us, loop.time()
         span_us = hole.span_us or self.pace.first_span_us
-        end_us = min(start_us + span_us, hole.end_us + 1000) // 1000 * 1000
+        end_us = min(cut_before(start_us + span_us), hole.stop_us)
         stored_job = None if job.name == running else job.name
         unloads = []
         for schedule in job.schedules:
-            most = self.pace.most_records(end_us - start_us)
-            unloads.append(await self._logger.unload(schedule.letter, start_us, end_us, most, stored_job))
+            unloads.append(await self._unload(schedule.letter, start_us, end_us, stored_job))
             if unloads[-1].overran and self.pace.is_long(end_us - start_us):
                 # A long piece through an empty stretch has struck data: close in on it.
                 first_us = min((record.stamp_us for record in unloads[-1].records), default=start_us)
@@ -72,6 +71,15 @@ class CatchUp:
         hole.span_us = self.pace.next_span_us(end_us - start_us, count)
         self.pace.note(count, began_s, loop.time(), sum(unload.delay_s for unload in unloads))
         await self._keep(hole, job, end_us, unloads, line_is_noisy)
+
+    async def _unload(self, letter: str, start_us: int, end_us: int, stored_job: str | None) -> Unload:
+        """Noise on the command may be what the logger refuses."""
+        most = self.pace.most_records(end_us - start_us)
+        for _ in range(3):
+            unload = await self._logger.unload(letter, start_us, end_us, most, stored_job)
+            if not _is_refused(unload):
+                break
+        return unload
 
     async def _keep(self, hole: Hole, job: Job, end_us: int, unloads: Sequence[Unload], noisy: bool) -> None:
         site, start_us = self._site, hole.cursor_us
@@ -88,7 +96,7 @@ class CatchUp:
         ]
         if (last := self._ledger.last) and last.epoch.offset_us != hole.epoch.offset_us:
             # What the logger has just taken may not have shown as a hole yet.
-            rivals.append(Hole(last.epoch, last.stamp_us + 1000, last.stamp_us + NEAR_US))
+            rivals.append(Hole(last.epoch, last.stamp_us + TICK_US, last.stamp_us + NEAR_US))
         stamps: list[tuple[int, int]] = []
         blocks, tangled = [], False
         for schedule, unload in zip(job.schedules, unloads, strict=True):
@@ -120,7 +128,7 @@ class CatchUp:
         tangled: bool,
         noisy: bool,
     ) -> None:
-        trouble, damaged = _trouble_of(unloads)
+        trouble, damaged = _trouble_of(unloads, noisy)
         hole.trouble = trouble or hole.trouble
         piece_us, finished = (hole.cursor_us, min(end_us, hole.end_us)), end_us > hole.end_us
         # An edge has no schedule of its own, so it takes its neighbour's.
@@ -155,10 +163,15 @@ class CatchUp:
         self._ledger.add_hole(rest)
 
 
-def _trouble_of(unloads: Sequence[Unload]) -> tuple[str, int]:
+def _trouble_of(unloads: Sequence[Unload], noisy: bool) -> tuple[str, int]:
     """And how many records may have been lost to it."""
     damaged = sum(each.corrupt or not (each.ended or each.refusal or each.records) for each in unloads)
     if damaged or not all(each.ended or each.refusal for each in unloads):
         return DAMAGED, damaged
-    refused = any(each.refusal and not _NO_DATA.search(each.refusal.text) for each in unloads)
-    return REFUSED if refused else "", 0
+    if any(map(_is_refused, unloads)):
+        return REFUSED, noisy
+    return "", 0
+
+
+def _is_refused(unload: Unload) -> bool:
+    return unload.refusal is not None and not _NO_DATA.search(unload.refusal.text)

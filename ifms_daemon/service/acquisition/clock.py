@@ -63,7 +63,7 @@ class ClockKeeper:
         if not (reading := await self.read()):
             return None
         if reading.stamp_us < EARLIEST_US and (last := site.ledger.last):
-            note_unheard_resets(site.ledger, last, site.host.now_us())
+            note_unheard_resets(site.ledger, last, site.host.now_us() + max(last.time_us - last.host_us, 0))
         # Once the clock is right, nothing else would tell of the scans that it stamped wrongly.
         site.save()
         await site.flush()

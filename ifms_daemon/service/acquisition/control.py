@@ -134,7 +134,7 @@ class Control:
             site.save()
         elif since_scan_s < now_s - self.clock.read_at_s and self.clock.wants_setting(quiet=quiet):
             await self.clock.set()
-        elif may_fetch and (hole := catch_up.next_hole(now_s)):
+        elif may_fetch and (is_current or self._fruitless >= 2) and (hole := catch_up.next_hole(now_s)):
             try:
                 await catch_up.fetch_piece(hole, job.name, now_s < self._noisy_until_s)
             finally:

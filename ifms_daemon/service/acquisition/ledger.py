@@ -17,6 +17,13 @@ MAX_HOLES = 100
 MAX_OFFSETS = 100
 MAX_JOBS = 30
 NEAR_US = 10 * SECOND_US
+TICK_US = 100_000  # scans fall due on multiples of this, and are stamped a few milliseconds later
+CUT_US = 20_000
+
+
+def cut_before(stamp_us: int) -> int:
+    """Pieces meet just before a tick, so the scans that two passes of a clock gave one tick come together."""
+    return (stamp_us + CUT_US) // TICK_US * TICK_US - CUT_US
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,7 +66,12 @@ class Hole:
     due_s: float = 0
 
     def __post_init__(self) -> None:
-        self.cursor_us = self.cursor_us or self.start_us - self.start_us % 1000
+        self.cursor_us = self.cursor_us or cut_before(self.start_us)
+
+    @property
+    def stop_us(self) -> int:
+        """Where the last piece ends."""
+        return cut_before(self.end_us) + TICK_US
 
     @property
     def times_us(self) -> tuple[int, int]:

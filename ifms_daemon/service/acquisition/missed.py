@@ -8,10 +8,17 @@ from drivers.dt80.answers import StoreListing
 from drivers.dt80.job import Job
 from drivers.dt80.zone import EARLIEST_US, RESET_TO_US, change_between, offset_at
 from drivers.times import HOUR_US, SECOND_US
-from ifms_daemon.service.acquisition.ledger import SAVE_EVERY_S, Epoch, Hole, Ledger, Position
+from ifms_daemon.service.acquisition.ledger import (
+    CUT_US,
+    SAVE_EVERY_S,
+    TICK_US,
+    Epoch,
+    Hole,
+    Ledger,
+    Position,
+)
 
 SLACK_US = 3 * SECOND_US
-TICK_US = 100_000  # an estimated offset is a multiple, so that a stamp keeps its place within a tick
 
 
 def note_break(ledger: Ledger, zone: tzinfo, last: Position, new: Position, elapsed_us: int) -> None:
@@ -33,7 +40,7 @@ def note_break(ledger: Ledger, zone: tzinfo, last: Position, new: Position, elap
         and old.job == fresh.job
         and (change_us := change_between(zone, last.time_us, new.time_us))
     ):
-        old_until_us, fresh_from_us = change_us - 1, change_us
+        old_until_us, fresh_from_us = change_us - CUT_US - 1, change_us
     if new.stamp_us < EARLIEST_US and old.offset_us != fresh.offset_us:
         note_unheard_resets(ledger, last, RESET_TO_US + fresh.offset_us)
         fresh_from_us = (
@@ -59,9 +66,9 @@ def offset_to_follow(last: Position) -> int:
 
 def note_restart(ledger: Ledger, stored_until_us: int, *, can_fetch: bool) -> None:
     """The ledger is saved only now and then, so after a crash the store has some later scans."""
-    if (last := ledger.last) and 0 < (
-        later_us := stored_until_us - last.time_us
-    ) < 2 * SAVE_EVERY_S * SECOND_US:
+    if not (last := ledger.last) or any(end_us > last.time_us for _, end_us in ledger.covered[:-1]):
+        return  # the clock went back, so the store's latest scan need not be the last that came
+    if 0 < (later_us := stored_until_us - last.time_us) < 2 * SAVE_EVERY_S * SECOND_US:
         ledger.last = replace(last, stamp_us=last.stamp_us + later_us, host_us=last.host_us + later_us)
         ledger.covered[-1][1] = stored_until_us
         if can_fetch:

@@ -43,8 +43,11 @@ class Pace:
         self._count_rounds(now_s, period_s, awaited)
         if not awaited or (now_s < self._resting_until_s and awaited < 60):
             return False
-        if since_scan_s > 2 * period_s + LONGEST_PIECE_S or since_scan_s + self._took_s < 0.8 * period_s:
+        if since_scan_s + self._took_s < 0.8 * period_s:
             return True
+        if since_scan_s > 2 * period_s + LONGEST_PIECE_S:
+            # It may be the unloads that keep them away.
+            return now_s - self._ended_s > 1.2 * period_s
         # Where a piece holds up scans, as in a storm, they get twice its time.
         rest_s = 2 * self._took_s if self._took_s > period_s else 0
         return now_s - since_scan_s >= self._ended_s + rest_s and since_scan_s < 0.3 * period_s

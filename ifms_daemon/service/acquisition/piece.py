@@ -34,7 +34,7 @@ def stored_elsewhere(
 def runs_of(records: Sequence[DataRecord]) -> list[list[DataRecord]]:
     runs: list[list[DataRecord]] = []
     for record in records:
-        if not runs or record.stamp_us <= runs[-1][-1].stamp_us:
+        if not runs or record.stamp_us < runs[-1][-1].stamp_us + _JITTER_US:
             runs.append([])
         runs[-1].append(record)
     return runs
@@ -51,7 +51,7 @@ def share_of(
     placed = []
     for number, run in enumerate(fresh):
         for record in run:
-            claims = [rival for rival in rivals if rival.cursor_us <= record.stamp_us <= rival.end_us]
+            claims = [rival for rival in rivals if rival.cursor_us <= record.stamp_us < rival.stop_us]
             equals = [rival for rival in claims if not rival.leftovers]
             if hole.leftovers:
                 is_mine, doubted = number < len(fresh) - len(equals), True

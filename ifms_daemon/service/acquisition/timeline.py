@@ -17,8 +17,8 @@ from drivers.dt80.zone import EARLIEST_US, RESET_TO_US, offsets_of
 from drivers.scans import Mark
 from drivers.times import DAY_US, HOUR_US, SECOND_US
 from ifms_daemon.service.acquisition import missed
-from ifms_daemon.service.acquisition.ledger import Epoch, Ledger, Loss, Position
-from ifms_daemon.service.acquisition.missed import SLACK_US, TICK_US
+from ifms_daemon.service.acquisition.ledger import TICK_US, Epoch, Ledger, Loss, Position
+from ifms_daemon.service.acquisition.missed import SLACK_US
 
 FAR_US = 120 * SECOND_US
 MAX_RUNS = 8
@@ -127,7 +127,8 @@ class Timeline:
         if arrival.trusted or not 0 <= stamp_us - RESET_TO_US < 180 * DAY_US:
             return estimate_us
         # A host that lost power too may be behind. But the reset can't have come before the last scan.
-        return max(estimate_us, missed.offset_to_follow(last) + TICK_US)
+        unsaved_us = 2 * SECOND_US if self._arrived_s is None else TICK_US
+        return max(estimate_us, missed.offset_to_follow(last) + unsaved_us)
 
     def _note_missing(self, last: Position, new: Position, elapsed_us: int) -> None:
         step_us, longest_us = new.time_us - last.time_us, 1.5 * min(last.period_us, new.period_us)

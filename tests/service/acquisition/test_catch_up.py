@@ -5,7 +5,7 @@ import pytest
 
 from drivers.scans import ScanBlock
 from drivers.times import SECOND_US
-from tests.service.acquisition.chaos import CLOCK_FAULTS, LINE_FAULTS, quirks_of, wreak
+from tests.support.field_faults import CLOCK_FAULTS, LINE_FAULTS, quirks_of, wreak
 
 
 def live_times_s(station):

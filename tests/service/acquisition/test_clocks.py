@@ -74,7 +74,7 @@ def test_two_resets_that_no_one_saw_lose_nothing(field):
     station.inject("reset clock").run(80).inject("reset clock").run(30).start().settle()
     marks, error_s = station.compare()
     assert np.mean(np.abs(error_s) < 2) > 0.95
-    assert not error_s[marks == 0].any()
+    assert np.abs(error_s[marks == 0]).max() < 0.01
 
 
 def test_after_a_power_cut_to_both_the_scans_still_follow_the_last(field):

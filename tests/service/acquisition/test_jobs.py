@@ -6,7 +6,7 @@ import pytest
 from drivers.errors import InputError
 from ifms_daemon.service.acquisition import probe
 from ifms_daemon.settings.job import job_of
-from tests.service.acquisition.chaos import QUIRKS
+from tests.support.field_faults import QUIRKS
 
 FEWER = {"calm": {"schedule": "A", "rate_hz": 1, "gauges": ["H3", "R0", "H1"]}}
 
