@@ -2,13 +2,15 @@
 
 import os
 import secrets
-import shutil
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from drivers.errors import InputError
+
+_DESCRIPTORS = Path("/proc/self/fd")
 
 
 @contextmanager
@@ -24,17 +26,29 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
     target = path.resolve()
     draft = target.with_name(f".{target.name[:60]}.{secrets.token_hex(4)}.part")
     try:
-        file = draft.open("xb")
+        nameless = _nameless_in(target.parent)
+        file = nameless or draft.open("xb")
     except OSError as error:
         fix = "Name a file in a folder that exists and that you may write."
         raise InputError(path, f"can't be written ({error.strerror})", fix) from None
     try:
         with file:
-            with suppress(FileNotFoundError):
-                shutil.copymode(target, draft)
+            with suppress(FileNotFoundError, PermissionError):
+                os.fchmod(file.fileno(), stat.S_IMODE(target.stat().st_mode))
             yield file
             file.flush()
             os.fsync(file.fileno())
+            if nameless:
+                # Only with a descriptor given, though unused, does Python follow the link to the file.
+                os.link(_DESCRIPTORS / str(file.fileno()), draft, src_dir_fd=file.fileno())
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _nameless_in(folder: Path) -> BinaryIO | None:
+    """Where Linux offers one, since even a killed process then leaves nothing behind."""
+    with suppress(OSError, AttributeError):
+        if _DESCRIPTORS.is_dir():
+            return os.fdopen(os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666), "wb")
+    return None

@@ -9,7 +9,7 @@ from drivers.arrays import Bools, Ints
 from drivers.logs.spool import Part
 from drivers.scans import Mark, ScanBlock, Status
 
-BLOCK_SCANS = 30_000
+BLOCK_SCANS = 50_000
 # Copies of a scan may have lost the milliseconds by which the logger stamps late, or their eighth digit.
 SAME_TIME_US = 20_000
 _SAME_READING = 2e-7

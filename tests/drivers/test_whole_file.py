@@ -1,3 +1,6 @@
+import os
+import sys
+
 import pytest
 
 from drivers.errors import InputError
@@ -26,3 +29,18 @@ def test_a_link_and_the_permissions_are_kept(tmp_path):
 def test_a_bad_place_is_refused(tmp_path, name, cause):
     with pytest.raises(InputError, match=cause), whole_file(tmp_path / name):
         pass
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has nameless files")
+def test_nothing_is_in_the_folder_for_a_kill_to_leave(tmp_path):
+    with whole_file(tmp_path / "records.csv") as file:
+        file.write(b"new")
+        assert not list(tmp_path.iterdir())
+    assert (tmp_path / "records.csv").read_text() == "new"
+
+
+def test_without_nameless_files_a_draft_serves(tmp_path, monkeypatch):
+    monkeypatch.delattr(os, "O_TMPFILE", raising=False)
+    with whole_file(tmp_path / "records.csv") as file:
+        file.write(b"new")
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("records.csv", "new")]
