@@ -73,7 +73,8 @@ class Archive:
         """A file that is no log is refused if it was named, and noted if it was found in a folder."""
         files = files_of(names)
         sizes = [path.stat().st_size if path.is_file() else 0 for path in files]
-        done, total, refusal = 0, max(sum(sizes), 1), None
+        done, total = 0, max(sum(sizes), 1)
+        refusals: dict[int, InputError] = {}
         for (path, is_named), size in zip(files.items(), sizes, strict=True):
             log = open_log(path, self._hints, self._wiring.has)
             try:
@@ -83,12 +84,12 @@ class Archive:
                 # An unload of a period without data leaves a file with nothing in it, which loses nothing.
                 if is_named and (log.tally.findings or not log.layouts) and size:
                     raise
-                refusal = refusal or error
+                refusals[size] = error
                 self._located.append(f"passed over {error}")
             done += size
         pyarrow.default_memory_pool().release_unused()
-        if refusal and not self.parts:
-            raise refusal
+        if refusals and not self.parts:
+            raise refusals[max(refusals)]  # the largest file is the likeliest to have been meant
 
     def add(self, log: Log) -> Iterator[None]:
         """Yields after each batch."""

@@ -121,6 +121,8 @@ def without_debris(text: str) -> str:
 
 def _open(path: Path) -> io.BufferedReader:
     try:
+        if path.is_char_device():
+            raise InputError(path, "is a device, which may never end", "Capture it to a file first.")
         return path.open("rb")
     except FileNotFoundError:
         raise InputError(path, "no such file", "Check the path.") from None

@@ -113,3 +113,15 @@ def test_a_gauge_may_have_another_name_in_logs(tmp_path):
 def test_refusals_name_the_cause(tmp_path, name, content, message):
     with pytest.raises(InputError, match=message):
         read(saved(tmp_path, content, name))
+
+
+def test_a_folder_of_binary_stores_says_how_to_convert_them(tmp_path):
+    saved(tmp_path, "Copied from the logger.\n", "ABOUT.txt")
+    saved(tmp_path, bytes(range(256)), "DATA_A.DBD")
+    with pytest.raises(InputError, match="dump_dbd"):
+        read(tmp_path)
+
+
+def test_a_device_is_refused():
+    with pytest.raises(InputError, match="is a device"):
+        read("/dev/zero")
