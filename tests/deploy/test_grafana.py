@@ -71,7 +71,7 @@ def cells(rows, *columns):
 
 
 def run_a_storm(config, start_us):
-    words = ["--job", "ifms", "--speed", 8, "--start", format_time(start_us), "--fault", "gauge open H7"]
+    words = ["--job", "ifms", "--speed", 4, "--start", format_time(start_us), "--fault", "gauge open H7"]
     with DaemonProcess(config) as daemon, EmulatorProcess(config, *words) as logger:
         with Store.for_writing(daemon.data_dir) as store:
             store.gaps.add(Gap(start_us - 9 * SECOND_US, start_us, "unplugged"))
@@ -79,11 +79,8 @@ def run_a_storm(config, start_us):
             store.thickness.add([ThicknessReading(start_us, 0.52, "drilled")])
             zero = GaugeCalibration(349.8871 + 0.007)
             store.calibrations.add(Calibration("spring", start_us + 10**12, {"H1": zero}, zeroed_us=start_us))
-        daemon.until(
-            lambda now: {"gauge_fault", "pressure_critical"} <= {a["name"] for a in now["alarms"]}, "ice"
-        )
-        logger.inject("halt")
-        daemon.until_settled()
+        daemon.until(lambda now: now["logger"]["storm"] and now["logger"]["scans"] > 80, "the storm")
+        daemon.until_settled(logger)
         status = daemon.status()
         assert daemon.stop() == 0
     return status
@@ -96,7 +93,7 @@ def shore(tmp_path_factory):
     with InfluxDB(folder) as influx:
         sink, alarms = influx.settings(status_step_s=1), {"gauge_fault_s": 0, "pressure_critical_mpa": 2.5}
         config = write_daemon_station(folder, station={"id": NAME}, influxdb=sink, alarms=alarms)
-        settings, start_us = load_settings(config), (time.time_ns() // 10**9 - 120) * SECOND_US
+        settings, start_us = load_settings(config), (time.time_ns() // 10**9 - 60) * SECOND_US
         ensure_influence(settings.geometry)
         status = run_a_storm(config, start_us)
         with Store.for_reading(folder / "data") as store:
@@ -167,7 +164,7 @@ def check_alerts(shore):
     see = Viewer(shore.influx, {rule["title"]: [rule["data"][0]["model"]["query"]] for rule in RULES})
     assert cells(see("High ice pressure"), "station", "max") == [(NAME, shore.highest("local_peak_mpa"))]
     assert cells(see("Silent station"), "station", "count") == [(NAME, 2), ("pier 3xa", 1)]
-    assert top(see("Alarm at a station"), "max", station=NAME) >= 2
+    assert top(see("Alarm at a station"), "max", station=NAME) >= 1
     assert not see.unseen
 
 

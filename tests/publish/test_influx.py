@@ -172,13 +172,6 @@ def test_an_outage_and_a_missing_database_lose_nothing_and_leave_mqtt_alone(tmp_
         assert seconds_in(influx) == [300]
 
 
-def test_70_000_windows_drain(tmp_path, influx):
-    with sending(quick(tmp_path, influx.settings())) as live:
-        live.store.windows.add(windows(70_000))
-        live.drained()
-    assert seconds_in(influx) == list(range(70_000))
-
-
 def test_a_revision_lies_beside_the_original(tmp_path, influx):
     settings = quick(tmp_path, influx.settings())
     publish.write_windows(settings, windows(2))

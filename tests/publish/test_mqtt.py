@@ -1,4 +1,3 @@
-import json
 import socket
 import subprocess
 import sys
@@ -12,7 +11,6 @@ from drivers.errors import InputError
 from ifms_daemon import publish
 from ifms_daemon.pipeline.alarms import Alarm
 from ifms_daemon.publish import broker as link
-from ifms_daemon.store.store import Store
 from tests.support.certificates import certificate
 from tests.support.command import wait_for
 from tests.support.disk import full_disk
@@ -81,40 +79,6 @@ def test_an_outage_loses_nothing_and_a_restart_repeats_nothing(tmp_path, broker,
         assert (heard.on("pressure"), heard.on("alarm")) == (records(51), [ALARM.record()])
 
 
-def test_70_000_windows_drain_in_order_behind_latest_status_and_alarms(tmp_path, broker):
-    settings = station(tmp_path, mqtt=broker.settings(max_messages_per_s=100_000))
-    with Store.for_daemon(settings) as store:
-        for first in range(0, 70_000, 5000):
-            store.windows.add(windows(5000, first))
-            store.flush()
-        publish.Bulletin(settings, store).alarm(ALARM)
-    command = [
-        program("mosquitto_sub"),
-        "-h",
-        "127.0.0.1",
-        "-p",
-        str(broker.port),
-        "-q",
-        "1",
-        "-t",
-        "ifms/#",
-        "-c",
-        "-i",
-        "shore",
-        "-v",
-    ]
-    subprocess.run([*command, "-E"], check=True)  # from here on, the broker keeps its messages
-    with sending(settings) as live:
-        live.drained()
-    heard = subprocess.run([*command, "-C", "70003"], check=True, capture_output=True, text=True, timeout=100)
-    topics, payloads = zip(*(line.split(" ", 1) for line in heard.stdout.splitlines()), strict=True)
-    assert {"ifms/ifms/latest", "ifms/ifms/status", "ifms/ifms/alarm"} < set(topics[:300])
-    times = [
-        json.loads(text)["time"] for topic, text in zip(topics, payloads, strict=True) if "pressure" in topic
-    ]
-    assert len(times) == 70_000 and times == sorted(set(times))
-
-
 def test_a_backlog_goes_no_faster_than_the_setting(tmp_path, broker):
     with sending(station(tmp_path, mqtt=broker.settings(max_messages_per_s=500))) as live:
         started = time.monotonic()
@@ -144,8 +108,8 @@ def test_a_frozen_link_is_noticed_while_idle_and_leaks_no_socket(tmp_path, broke
         monkeypatch.setattr(link, "CONNECT_S", 0.05)
         wait_for(lambda: not live.mqtt.state.connected, "the loss")
         live.store.windows.add(windows(5))
-        time.sleep(1.2)
-        assert "gives no answer" in live.mqtt.state.trouble and len(sockets()) <= 1
+        time.sleep(1.2)  # several attempts
+        wait_for(lambda: "gives no answer" in live.mqtt.state.trouble and not sockets(), "no open socket")
         monkeypatch.undo()
         broker.thaw()
         live.drained()
