@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import pytest
 
 from drivers.errors import InputError
-from ifms_daemon.service import checklist as checklist_module
 from ifms_daemon.service.checklist import Checklist
+from ifms_daemon.service.checklist import checklist as checklist_module
 from ifms_daemon.simulate.faults import Fault
 from ifms_daemon.store.store import Store
 from tests.support.bench import at, rig_scans

@@ -23,7 +23,7 @@ def channel(settings: "Settings") -> Iterator[bool]:
         except NoDaemon:
             alone = True
         if alone:
-            from ifms_daemon.service.checklist_alone import logging_alone
+            from ifms_daemon.service.checklist.alone import logging_alone
 
             stack.enter_context(logging_alone(settings))
         yield alone

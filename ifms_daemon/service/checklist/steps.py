@@ -11,11 +11,11 @@ from drivers.times import HOUR_US, SECOND_US, format_time
 from ifms_daemon.calibration.checklist import CHECKLIST
 from ifms_daemon.calibration.readings import FEWEST_READINGS
 from ifms_daemon.calibration.runs import Run
-from ifms_daemon.service.checklist_run import OpenRun
+from ifms_daemon.service.checklist.run import OpenRun
 from ifms_daemon.store.control import Handler
 
 if TYPE_CHECKING:
-    from ifms_daemon.service.checklist import Checklist
+    from ifms_daemon.service.checklist.checklist import Checklist
 
 MAX_NOTES = 200
 MAX_NOTE_LENGTH = 500

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from drivers.scans import ScanBlock
 from ifms_daemon.service.acquisition import Acquisition
-from ifms_daemon.service.checklist import Checklist
+from ifms_daemon.service.checklist.checklist import Checklist
 from ifms_daemon.service.control_server import serve_control
 from ifms_daemon.service.instruments import Instruments
 from ifms_daemon.service.supervisor import Supervisor

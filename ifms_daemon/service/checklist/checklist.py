@@ -28,9 +28,11 @@ from ifms_daemon.calibration.runs import (
 from ifms_daemon.calibration.verdict import Judgement
 from ifms_daemon.pipeline.conditions import Conditions
 from ifms_daemon.service.acquisition import Acquisition
-from ifms_daemon.service.checklist_run import LiveReadings, Marking, OpenRun
-from ifms_daemon.service.checklist_steps import Steps
-from ifms_daemon.service.checklist_watch import ScanClock, SelfChecks
+from ifms_daemon.service.checklist.live_readings import LiveReadings
+from ifms_daemon.service.checklist.run import Marking, OpenRun
+from ifms_daemon.service.checklist.scan_clock import ScanClock
+from ifms_daemon.service.checklist.steps import Steps
+from ifms_daemon.service.checklist.watch import SelfChecks
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.store import Store
 
