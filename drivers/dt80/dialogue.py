@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from itertools import filterfalse
 
 from drivers.dt80.answers import time_of_day_us
-from drivers.dt80.port import Line
+from drivers.dt80.line import Line
 from drivers.dt80.protocol import Corrupt, Event, Prompt, Receiver, Refusal, Text
 from drivers.dt80.records import IMMEDIATE, REAL_TIME, DataRecord
 

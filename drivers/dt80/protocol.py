@@ -26,9 +26,7 @@ XON, XOFF = b"\x11", b"\x13"
 
 _LINE_END = re.compile(rb"[\r\n]")
 _PROMPT = re.compile(rb" *(DT8\w{0,4}|job)>", re.IGNORECASE)
-_UNLOAD_MARK = re.compile(
-    rb'D,\w+,"[^"]*",[\d/]+,[\d:]+,[\d.]+,([35])(?:;[A-Z*]?(?:,\d*){0,2})?(?:;\w*){0,2}'
-)
+_UNLOAD_MARK = re.compile(rb'D,\w+,"[^"]*",[\d/]+,[\d:]+,[\d.]+,([35])(?:;[\w*,;]{0,40})?')
 _ERROR_RECORD = re.compile(r"E,\w+,.*?,(\d+);(.*?)(?:;\d{4};\w{4})?")
 _ERROR = re.compile(r'(?:^|[\s">])E ?(\d{1,3})(?:$|\s*[-:]\s*|\s+(?=[A-Za-z]{2}))(.*)')
 _OTHER_RECORD = re.compile(rb"[ABCJPSTW],\w+,")

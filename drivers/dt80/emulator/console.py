@@ -25,6 +25,7 @@ class Console:
         self.machine, self.interpreter = machine, Interpreter(machine)
         self.commands: deque[str] = deque(maxlen=MOST_WAITING_LINES)  # the latest that were obeyed
         self.corrupts_an_unload = False
+        self.patience = 1.0  # stretches its time-outs, for a client that a fast clock leaves behind
         self._password, self._byte_us = password, 10 * SECOND_US / baud
         self._output = bytearray()
         self._power_on()
@@ -51,7 +52,10 @@ class Console:
     def receive(self, data: bytes) -> None:
         if self._is_asleep():
             self._awake_at_us = self.machine.now_us + WAKING_US
-        if self._heard_at_us is None or self.machine.now_us - self._heard_at_us > PASSWORD_LAPSES_US:
+        if (
+            self._heard_at_us is None
+            or self.machine.now_us - self._heard_at_us > PASSWORD_LAPSES_US * self.patience
+        ):
             self._signed_on = False
         self._heard_at_us = self.machine.now_us
         if self.machine.now_us < self._awake_at_us:
@@ -86,7 +90,9 @@ class Console:
 
     def _is_asleep(self) -> bool:
         machine = self.machine
-        idle = self._heard_at_us is None or machine.now_us - self._heard_at_us > SLEEPS_AFTER_US
+        idle = (
+            self._heard_at_us is None or machine.now_us - self._heard_at_us > SLEEPS_AFTER_US * self.patience
+        )
         return idle and machine.quirks.sleeps and machine.parameters[15] != 2
 
     def _scan_until(self, now_us: int) -> None:

@@ -26,6 +26,7 @@ class Server:
     def __init__(self, logger: EmulatedLogger, link: Path, speed: float = 1, late_s: float = 0) -> None:
         """`late_s` is how far the logger's time has already fallen behind."""
         self.logger, self._link, self._speed = logger, link, speed
+        logger.console.patience = max(speed, 1)
         self._origin = logger.machine.now_us, time.monotonic() - late_s
         self._terminal: Terminal | None = None
         self._replugs = logger.replugs

@@ -1,38 +1,27 @@
-"""Keeps the line to the logger open, and answers the rest of the daemon."""
+"""Acquisition as the rest of the daemon sees it."""
 
 import asyncio
-import errno
-import logging
 import time
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from collections.abc import Callable
 
 from drivers.dt80.dialogue import Dialogue, NoAnswerError
-from drivers.dt80.port import Line, PortBusyError, line_to
+from drivers.dt80.line import Line
+from drivers.dt80.port import line_to
 from drivers.errors import InputError
 from drivers.scans import ScanBlock
 from drivers.times import SECOND_US
+from ifms_daemon.service.acquisition.connection import Connection
 from ifms_daemon.service.acquisition.control import SILENCE_S, Control
-from ifms_daemon.service.acquisition.gaps import record_gaps
 from ifms_daemon.service.acquisition.host import HostClock
 from ifms_daemon.service.acquisition.intake import Intake
-from ifms_daemon.service.acquisition.programming import JobError
 from ifms_daemon.service.acquisition.site import Site
 from ifms_daemon.service.acquisition.state import LoggerState
 from ifms_daemon.service.acquisition.storm import StormPolicy
-from ifms_daemon.service.acquisition.troubles import free_format, no_answer, no_port, no_scans
+from ifms_daemon.service.acquisition.troubles import free_format, no_scans
 from ifms_daemon.settings.job import check_job
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.store import Store
 
-log = logging.getLogger(__name__)
-
-TICK_S = 1.0
-REOPEN_S = 0.5
-FROZEN_S = 30.0
-GAPS_EVERY_S = 3.0
-FIRST_JOB_RETRY_S = 5.0
-LONGEST_JOB_RETRY_S = 120.0
 STALLED_S = 300.0  # longer than the longest wait for the logger
 
 
@@ -52,14 +41,13 @@ class Acquisition:
         self._intake = Intake(self._site, self._scans_arrived)
         self._dialogue = Dialogue(self._line, self._intake.take)
         self._control = Control(self._site, self._dialogue, self._intake, self._policy)
-        self._turn = asyncio.Lock()
+        self._connection = Connection(self._site, self._line, self._dialogue, self._intake, self._control)
         self._now_s: Callable[[], float] = time.monotonic
         self._started_s: float | None = None
-        self._stirred_s = self._now_s()
-        self._connected, self._trouble, self._ended = False, "", False
-        self._job_retry_s = FIRST_JOB_RETRY_S
+        self._connection.stirred_s, self._ended = self._now_s(), False
 
     def claim(self) -> None:
+        """Raises InputError for a job that the logger can't run, or a port that is taken or is none."""
         if self._site.controls:
             check_job(self._site.settings)
         self._line.claim()
@@ -68,19 +56,18 @@ class Acquisition:
         self._line.release()
 
     async def run(self) -> None:
+        """Until it is cancelled, whether or not a logger is there."""
         self._now_s, self._ended = asyncio.get_running_loop().time, False
         self._started_s = self._now_s() if self._started_s is None else self._started_s
         try:
-            while True:
-                await self._use_the_line()
-                await asyncio.sleep(REOPEN_S)
+            await self._connection.run()
         finally:
             self._ended = True
             self._site.save()
             self.close()
 
     def is_alive(self) -> bool:
-        return not self._ended and self._now_s() - self._stirred_s < STALLED_S
+        return not self._ended and self._now_s() - self._connection.stirred_s < STALLED_S
 
     def observe(self, local_peak_mpa: float, time_us: int) -> None:
         self._policy.observe_load(local_peak_mpa, time_us)
@@ -98,7 +85,7 @@ class Acquisition:
         if not self._site.controls:
             return self._control.clock.drift_s
         try:
-            async with self._loggers_attention():
+            async with self._connection.attention():
                 return self._control.clock.drift_s if await self._control.clock.read() else None
         except InputError:
             return None
@@ -110,7 +97,7 @@ class Acquisition:
         if not (force or self._site.trusts_host()):
             cause = "is not known to be right, or logger.set_clock forbids its use"
             raise InputError("the host's clock", cause, "Synchronise it, or set logger.set_clock.")
-        async with self._loggers_attention():
+        async with self._connection.attention():
             if (offset_s := await self._control.clock.set(reason)) is None:
                 raise NoAnswerError
             return offset_s
@@ -120,11 +107,11 @@ class Acquisition:
         site, intake, control = self._site, self._intake, self._control
         last, now_s = site.ledger.last if intake.scans else None, self._now_s()
         silent_s = now_s - next(s for s in (intake.scan_at_s, self._started_s, now_s) if s is not None)
-        trouble = self._trouble or intake.trouble
-        if not trouble and silent_s > max(SILENCE_S, 3e-3 * site.job.schedules[0].period_ms):
+        trouble = self._connection.trouble or intake.trouble
+        if not trouble and silent_s > max(SILENCE_S, 3 * site.longest_period_s):
             trouble = free_format() if intake.stray_lines and not site.controls else no_scans(site.settings)
         return LoggerState(
-            connected=self._connected,
+            connected=self._connection.connected,
             heard=last is not None,
             trouble=trouble,
             warning=control.programmer.warning,
@@ -155,82 +142,3 @@ class Acquisition:
         if self._site.controls and self._policy.storm != self._site.ledger.storm:
             self._site.ledger.storm = self._policy.storm
             self._dialogue.nudge()
-
-    async def _use_the_line(self) -> None:
-        settings, self._stirred_s = self._site.settings, self._now_s()
-        try:
-            await self._dialogue.open()
-            self._connected = True
-            await self._serve()
-        except PortBusyError as error:
-            self._complain(str(error))
-        except OSError as error:
-            self._complain(no_port(settings, error))
-        except NoAnswerError:
-            self._complain(no_answer(settings))
-        finally:
-            self._connected, self._control.job = False, None
-            self._intake.timeline.interrupted = True
-            self._line.close()
-
-    async def _serve(self) -> None:
-        opened_s = gaps_at_s = self._now_s()
-        while True:
-            self._stirred_s = now_s = self._now_s()
-            self._line.check()
-            if self._site.controls:
-                busy = await self._control_step()
-            else:
-                busy = self._listen_step(now_s - max(self._intake.scan_at_s or opened_s, opened_s))
-            if now_s - gaps_at_s >= GAPS_EVERY_S:
-                gaps_at_s = now_s
-                await record_gaps(self._site)
-            if not busy:
-                await self._dialogue.news(TICK_S)
-
-    async def _control_step(self) -> bool:
-        control = self._control
-        try:
-            async with self._turn:
-                busy = await control.step()
-        except NoAnswerError:
-            # The port is opened afresh only if the logger can't be woken either, and sends no scans.
-            if control.job is None and self.state.silent_s > SILENCE_S:
-                raise
-            if control.job is None:
-                self._complain(no_answer(self._site.settings))
-            control.job = None
-            return True
-        except JobError as error:
-            self._complain(str(error))
-            await self._dialogue.until(lambda: False, self._job_retry_s)
-            self._job_retry_s = min(2 * self._job_retry_s, LONGEST_JOB_RETRY_S)
-            return True
-        if control.job:
-            self._job_retry_s = FIRST_JOB_RETRY_S
-            self._complain("")
-        return busy
-
-    def _listen_step(self, silent_s: float) -> bool:
-        self._complain("")
-        is_socket = self._site.settings.logger.port.startswith("socket://")
-        if is_socket and silent_s > max(FROZEN_S, 3e-3 * self._site.job.schedules[0].period_ms):
-            raise OSError(errno.ETIMEDOUT, "nothing has come through it")
-        return False
-
-    @asynccontextmanager
-    async def _loggers_attention(self) -> AsyncIterator[None]:
-        try:
-            async with asyncio.timeout(20):
-                while self._control.job is None and (self._connected or not self._trouble):  # noqa: ASYNC110
-                    await asyncio.sleep(0.1)
-                async with self._turn:
-                    yield
-        except (OSError, NoAnswerError):
-            trouble = self._trouble or no_answer(self._site.settings)
-            raise InputError("the logger", "can't be reached", trouble) from None
-
-    def _complain(self, trouble: str) -> None:
-        if trouble != self._trouble:
-            log.log(logging.WARNING if trouble else logging.INFO, "%s", trouble or "The logger is back")
-            self._trouble = trouble

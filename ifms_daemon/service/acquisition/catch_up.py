@@ -1,34 +1,21 @@
 """Fetching missed scans from the logger's memory, in pieces short enough to fit between real-time ones.
 
-The rules:
-- A hole is worked from its start, both schedules at once. Whatever arrives intact is stored.
-- Where the stamps that arrived still leave room for a scan, that is a new and smaller hole, with strikes
-  against it: few for damage, more if the unload was clean. At `OUT` strikes it is a loss.
-- So every hole ends, and none for want of an answer: a silent logger or a noisy line earns no strike.
+A hole is worked from its start, both schedules at once, and whatever arrives intact is stored.
 """
 
 import asyncio
 import math
-import re
 from collections.abc import Sequence
 
 from drivers.dt80.driver import Dt80, Unload
 from drivers.dt80.job import Job
 from drivers.scans import ScanBlock
-from ifms_daemon.service.acquisition import piece
+from ifms_daemon.service.acquisition import passes
 from ifms_daemon.service.acquisition.blocks import block_of, schedule_of
 from ifms_daemon.service.acquisition.ledger import NEAR_US, TICK_US, Hole, Loss, cut_before
 from ifms_daemon.service.acquisition.pace import Pace
 from ifms_daemon.service.acquisition.site import Site
-
-OUT = 6
-NOT_LOGGED = "the logger has no scans of this time"
-DAMAGED = "the records were damaged in every unload"
-REFUSED = "the logger refused to unload them"
-
-_DELAYS_S = {DAMAGED: (0, 0, 0, 1, 2, 4), REFUSED: (1, 1, 2, 5, 15, 60)}
-_NOISY_DELAY_S = 3
-_NO_DATA = re.compile(r"\bno\b.*\b(data|records)\b|empty", re.IGNORECASE)
+from ifms_daemon.service.acquisition.strikes import Piece, Point, is_refused, move_on
 
 
 class CatchUp:
@@ -77,7 +64,7 @@ class CatchUp:
         most = self.pace.most_records(end_us - start_us)
         for _ in range(3):
             unload = await self._logger.unload(letter, start_us, end_us, most, stored_job)
-            if not _is_refused(unload):
+            if not is_refused(unload):
                 break
         return unload
 
@@ -88,7 +75,7 @@ class CatchUp:
         if not await site.flush():
             hole.due_s = asyncio.get_running_loop().time() + 10
             return
-        elsewhere = await asyncio.to_thread(piece.stored_elsewhere, site.store, offsets_us, start_us, end_us)
+        elsewhere = await asyncio.to_thread(passes.stored_elsewhere, site.store, offsets_us, start_us, end_us)
         rivals = [
             each
             for each in self._ledger.holes
@@ -97,7 +84,7 @@ class CatchUp:
         if (last := self._ledger.last) and last.epoch.offset_us != hole.epoch.offset_us:
             # What the logger has just taken may not have shown as a hole yet.
             rivals.append(Hole(last.epoch, last.stamp_us + TICK_US, last.stamp_us + NEAR_US))
-        stamps: list[tuple[int, int]] = []
+        points: list[Point] = []
         blocks, tangled = [], False
         for schedule, unload in zip(job.schedules, unloads, strict=True):
             records = [
@@ -107,71 +94,15 @@ class CatchUp:
                 and schedule_of(job, record) is schedule
                 and start_us <= record.stamp_us < end_us
             ]
-            tangled |= len(piece.runs_of(records)) > 1 or bool(stamps and records)
-            if share := piece.share_of(hole, records, elsewhere, rivals):
+            tangled |= len(passes.runs_of(records)) > 1 or bool(points and records)
+            if share := passes.share_of(hole, records, elsewhere, rivals):
                 blocks.append(block_of(schedule, share))
-                stamps += [(record.stamp_us, schedule.period_us) for record, _, _ in share]
+                points += [(record.stamp_us, schedule.period_us) for record, _, _ in share]
+        shortest_us = min(schedule.period_us for schedule in job.schedules)
+        piece = Piece(end_us, unloads, sorted(points), shortest_us, tangled, noisy)
         with site.store.together():
             if blocks:
                 site.store.scans.add_late(ScanBlock.join(blocks))
-            self.scans += len(stamps)
-            self._move_on(hole, job, end_us, sorted(stamps), unloads, tangled, noisy)
+            move_on(self._ledger, hole, piece, asyncio.get_running_loop().time())
             site.save()
-
-    def _move_on(
-        self,
-        hole: Hole,
-        job: Job,
-        end_us: int,
-        stamps: list[tuple[int, int]],
-        unloads: Sequence[Unload],
-        tangled: bool,
-        noisy: bool,
-    ) -> None:
-        trouble, damaged = _trouble_of(unloads, noisy)
-        hole.trouble = trouble or hole.trouble
-        piece_us, finished = (hole.cursor_us, min(end_us, hole.end_us)), end_us > hole.end_us
-        # An edge has no schedule of its own, so it takes its neighbour's.
-        periods = [period_us for _, period_us in stamps] or [hole.period_us or job.schedules[-1].period_us]
-        points = [
-            (hole.start_us, hole.period_us or periods[0]),
-            *stamps,
-            *[(hole.end_us, periods[-1])] * finished,
-        ]
-        breaks = list(piece.breaks_in(points, strictly=bool(hole.trouble)))
-        if damaged and (tangled or damaged > len(breaks)):
-            # The damage doesn't show in the stamps, so it could be anywhere.
-            ends = [*piece_us, *(stamp_us for each in breaks for stamp_us in each)]
-            breaks = [(min(ends), max(ends))]
-        if finished:
-            self._ledger.holes.remove(hole)
-        hole.cursor_us = end_us
-        for start_us, stop_us in breaks:
-            self._strike(hole, start_us, stop_us, noisy)
-        if stamps:
-            (hole.start_us, hole.period_us), hole.trouble = stamps[-1], trouble
-
-    def _strike(self, hole: Hole, start_us: int, end_us: int, noisy: bool) -> None:
-        spared = noisy and bool(hole.trouble)
-        strikes = hole.strikes + (0 if spared else 1 if hole.trouble else OUT // 2)
-        rest = Hole(hole.epoch, start_us, end_us, strikes, hole.leftovers)
-        if strikes >= OUT:
-            self._ledger.add_loss(Loss(*rest.times_us, hole.trouble or NOT_LOGGED))
-            return
-        delay_s = _NOISY_DELAY_S if spared else _DELAYS_S[hole.trouble][strikes] if hole.trouble else 0
-        rest.due_s = asyncio.get_running_loop().time() + delay_s
-        self._ledger.add_hole(rest)
-
-
-def _trouble_of(unloads: Sequence[Unload], noisy: bool) -> tuple[str, int]:
-    """And how many records may have been lost to it."""
-    damaged = sum(each.corrupt or not (each.ended or each.refusal or each.records) for each in unloads)
-    if damaged or not all(each.ended or each.refusal for each in unloads):
-        return DAMAGED, damaged
-    if any(map(_is_refused, unloads)):
-        return REFUSED, noisy
-    return "", 0
-
-
-def _is_refused(unload: Unload) -> bool:
-    return unload.refusal is not None and not _NO_DATA.search(unload.refusal.text)
+        self.scans += len(points)

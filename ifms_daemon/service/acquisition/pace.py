@@ -1,7 +1,6 @@
 """How long a piece of catch-up is, and when the next may start, so that real-time data goes on."""
 
 from drivers.dt80.job import Job
-from ifms_daemon.service.acquisition.piece import bytes_a_record
 
 PIECE_S = 0.7
 LONGEST_PIECE_S = 2.5
@@ -14,7 +13,8 @@ class Pace:
     def __init__(self, baud: int, job: Job) -> None:
         periods_us = [schedule.period_us for schedule in job.schedules]
         self._fastest_us, self._slowest_us = min(periods_us), max(periods_us)
-        self._fewest = self._records = max(0.7 * PIECE_S * baud / 10 / bytes_a_record(job.schedules[0]), 4)
+        record_bytes = 66 + 10 * len(job.schedules[0].channels)
+        self._fewest = self._records = max(0.7 * PIECE_S * baud / 10 / record_bytes, 4)
         self._took_s, self._ended_s = 0.0, -LONGEST_REST_S
         self._rounds, self._resting_until_s, self._was_done = 0, 0.0, True
 

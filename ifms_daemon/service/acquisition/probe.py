@@ -8,7 +8,8 @@ from zoneinfo import ZoneInfo
 from drivers.dt80.dialogue import Dialogue, NoAnswerError
 from drivers.dt80.driver import Dt80
 from drivers.dt80.job import is_own
-from drivers.dt80.port import Line, PortBusyError, line_to
+from drivers.dt80.line import Line, PortBusyError
+from drivers.dt80.port import line_to
 from drivers.dt80.protocol import Event, Text
 from drivers.dt80.records import DataRecord
 from drivers.dt80.zone import offset_at

@@ -1,15 +1,20 @@
 """What every part of acquisition works with."""
 
 import asyncio
+import logging
+import sqlite3
 from zoneinfo import ZoneInfo
 
 from drivers.dt80.job import Job
+from drivers.errors import InputError
 from ifms_daemon.service.acquisition.host import HostClock
 from ifms_daemon.service.acquisition.ledger import Ledger
 from ifms_daemon.service.acquisition.missed import note_restart
 from ifms_daemon.settings.job import job_of
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.store import Store
+
+log = logging.getLogger(__name__)
 
 
 class Site:
@@ -18,9 +23,14 @@ class Site:
         self.zone = ZoneInfo(settings.logger.timezone)
         self.controls = settings.logger.mode == "control"
         self.job = job_of(settings)
-        self.ledger = Ledger.load(store)
-        if span_us := store.scans.span():
-            note_restart(self.ledger, span_us[1], can_fetch=self.controls)
+        self.longest_period_s = max(1 / schedule.rate_hz for schedule in settings.schedules)
+        try:
+            self.ledger = Ledger.load(store)
+            if span_us := store.scans.span():
+                note_restart(self.ledger, span_us[1], can_fetch=self.controls)
+        except (sqlite3.DatabaseError, InputError, OSError) as error:
+            log.error("The store can't say what it has, so all that the logger holds is fetched: %s", error)
+            self.ledger = Ledger(history_from_us=0)
 
     def job_called(self, name: str) -> Job | None:
         """The key to a job's records. In `listen` mode the settings are taken at their word."""

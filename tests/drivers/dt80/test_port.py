@@ -6,11 +6,13 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, nullcontext
 
 import pytest
 
-from drivers.dt80.port import PortBusyError, line_to
+from drivers.dt80.line import PortBusyError
+from drivers.dt80.port import line_to
+from drivers.errors import InputError
 from ifms_daemon.service.acquisition import Acquisition, probe
 from ifms_daemon.simulate.emulation import Emulation, emulated_logger
 from ifms_daemon.simulate.rig import Rig
@@ -144,3 +146,5 @@ def test_a_port_that_is_none_is_named_with_its_cause(tmp_path, port, cause):
     found = asyncio.run(probe(station(tmp_path, logger={"port": port})))
     assert not found.ok
     assert cause in found.message
+    with nullcontext() if port == "absent" else pytest.raises(InputError, match="not a serial port"):
+        line_to(str(tmp_path / port), 57600).claim()

@@ -1,4 +1,5 @@
 import re
+import sqlite3
 
 import numpy as np
 import pytest
@@ -183,5 +184,31 @@ def test_a_reset_in_the_middle_of_an_unload_is_noticed(field):
     while not station.logger.console.interpreter.unloading:
         station.run(0.05)
     assert station.inject("reset").run(12).state.silent_s < 1.5
+    station.settle()
+    assert_whole(station)
+
+
+@pytest.mark.parametrize("mode", ["control", "listen"])
+def test_scans_that_the_store_lost_are_fetched_again_or_recorded_as_a_gap(field, mode):
+    station = field(logger={"mode": mode}).start().run(10)
+    add, station.store.scans.add = station.store.scans.add, lambda block: None
+    station.run(20).store.scans.add = add
+    station.store.lost.add(int(station.live[10].time_us[0]), 2**62)
+    station.store.flush()
+    station.run(5).settle()
+    if mode == "control":
+        assert_whole(station)
+    else:
+        assert [gap.reason for gap in station.gaps()] == ["lost to a full or damaged disk"]
+
+
+def test_a_store_that_cant_be_read_for_a_while_stops_nothing(field):
+    def damaged(*_):
+        raise sqlite3.DatabaseError("database disk image is malformed")
+
+    station = field().start().run(10)
+    pending, station.store.lost.pending = station.store.lost.pending, damaged
+    assert station.inject("replug 5").run(20).state.silent_s < 1.5
+    station.store.lost.pending = pending
     station.settle()
     assert_whole(station)

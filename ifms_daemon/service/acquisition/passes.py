@@ -1,14 +1,13 @@
-"""One piece of a hole: which of its records are this hole's, and what it still lacks.
+"""Which of an unload's records belong to the hole that asked for them.
 
 An unload is chosen by stamp, and a clock that was reset or set back gives several scans the same one. They
 come in the order logged, so each pass of the clock shows as a run of rising stamps.
 """
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 
-from drivers.dt80.job import Schedule
 from drivers.dt80.records import DataRecord
 from drivers.scans import Mark, ScanBlock
 from ifms_daemon.service.acquisition.blocks import Placed
@@ -60,32 +59,13 @@ def share_of(
                 later = len({each.epoch for each in equals if each.epoch.offset_us > hole.epoch.offset_us})
                 is_mine, doubted = number == max(len(fresh) - 1 - later, 0), len(runs) <= len(equals)
             else:
-                is_mine, doubted = (
-                    True,
-                    any(record.stamp_us < each[-1].stamp_us + _JITTER_US for each in fresh[:number]),
-                )
+                is_mine = True
+                doubted = any(record.stamp_us < each[-1].stamp_us + _JITTER_US for each in fresh[:number])
             if not is_mine:
                 continue
             marks = Mark.CLOCK_RESET * hole.epoch.estimated | Mark.CLOCK_STEPPED * doubted
             placed.append((record, record.stamp_us + hole.epoch.offset_us, marks))
     return placed
-
-
-def breaks_in(stamps: Sequence[tuple[int, int]], *, strictly: bool) -> Iterator[tuple[int, int]]:
-    """From (stamp, period) in order, the neighbours with room for a scan between them.
-
-    A change of schedule leaves a pause of up to both periods, which counts only if taken `strictly`.
-    """
-    for (before_us, first_us), (after_us, second_us) in pairwise(stamps):
-        longest_us = 1.5 * min(first_us, second_us)
-        if first_us != second_us and not strictly:
-            longest_us += max(first_us, second_us)
-        if after_us - before_us > longest_us:
-            yield before_us, after_us
-
-
-def bytes_a_record(schedule: Schedule) -> int:
-    return 66 + 10 * len(schedule.channels)
 
 
 def _crossed_off(record: DataRecord, elsewhere: Counter[Identity]) -> bool:
@@ -101,4 +81,4 @@ def _identities(block: ScanBlock) -> Iterator[Identity]:
 
 
 def _identity(stamp_us: int, values: Sequence[float]) -> Identity:
-    return stamp_us // 1000, repr(sorted(value for value in values if value == value))
+    return stamp_us // 1000, repr(sorted(value for value in values if not math.isnan(value)))
