@@ -57,11 +57,13 @@ def _thesis_operator(
     reach = Reach.of(strip_influence(plate), gauges, band, np.array(noise)[list(gauges)])
     if method == "opit2":
         return None if band is None else opit2(plate, gauges, band, tsve_floor, reach)
-    return replace(_bandless(method, plate, gauges), reach=reach)
+    return replace(_bandless(method, plate, gauges, noise), reach=reach)
 
 
 @lru_cache(maxsize=32)
-def _bandless(method: Method, plate: Plate, gauges: tuple[int, ...]) -> LinearOperator:
+def _bandless(
+    method: Method, plate: Plate, gauges: tuple[int, ...], noise: tuple[float, ...]
+) -> LinearOperator:
     """A band changes only the reach of these two, so each new thickness reuses their matrices."""
-    any_reach = Reach(np.empty(0), None, np.empty(0), np.empty(0))
-    return sbt(plate, gauges, any_reach) if method == "sbt" else opit1(plate, gauges, any_reach)
+    reach = Reach.of(strip_influence(plate), gauges, None, np.array(noise)[list(gauges)])
+    return sbt(plate, gauges, reach) if method == "sbt" else opit1(plate, gauges, reach)
