@@ -51,6 +51,7 @@ class QueuedDatabase(Database):
         for look in (inspect, lambda _: None):
             try:
                 look(self._connection())
+                self.write_error, self._retry_after = None, 0.0
                 return
             except (sqlite3.DatabaseError, OSError) as error:
                 self._failed(error)

@@ -54,6 +54,7 @@ def test_a_damaged_file_is_set_aside_and_logging_goes_on(settings, path, name):
     with Store.for_daemon(settings) as store:
         (aside,) = salvage.set_aside_files(path)
         assert aside.read_bytes() == damaged and aside.name in store.health().damage
+        assert store.health().write_error is None
         saved = ScanBlock.join(list(store.scans.read()))
         assert len(saved) >= len(SCANS) - most_lost
         assert_same_scans([saved], SCANS.take(np.isin(SCANS.time_us, saved.time_us)))

@@ -34,6 +34,7 @@ def test_damage_then_a_full_disk_then_a_stop_on_a_frozen_link(tmp_path):
         ):
             alarm("damaged_store", "raised")
             more_windows()
+            assert "store_unwritable" not in {each["name"] for each in heard.on("alarm")}
             limit_files(0)
             alarm("store_unwritable", "raised")
             more_windows()
