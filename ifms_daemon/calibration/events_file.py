@@ -16,7 +16,7 @@ from ifms_daemon.calibration.evidence import Event, Evidence
 MAX_EVENTS = 1000
 
 _INSPECTION = re.compile(r"inspect|mirror", re.IGNORECASE)
-_HARM = r"bad|poor|fail\w*|damage\w*|crack\w*|chaf\w*|fray\w*|corro\w*|broken|worn|cuts?"
+_HARM = r"bad|poor|fail\w*|damage\w*|crack\w*|chaf\w*|fray\w*|corro\w*|broken|worn|cuts?(?![- ]?outs?\b)"
 _NO_HARM = re.compile(
     rf"\b(no|not|without)( \w+){{0,2}}? ({_HARM})((,| or| nor) ({_HARM}))*\b", re.IGNORECASE
 )

@@ -58,6 +58,8 @@ def test_notes_record_the_inspection_and_the_clock(judge):
         ("inspected; not good", False),
         ("inspection: left good but right chafed", False),
         ("inspect with the mirror", None),
+        ("mirror in the cut-out: fine", True),
+        ("inspection: jacket cut", False),
         ("good grip", None),
     ],
 )

@@ -37,6 +37,7 @@ def assess(ifms):
             "matlock --speed 0.05895 --pitch 0.22222 --stiffness 4.5 --damping 0.06 --start 0.93,-0.012",
             {"breakages": 5, "x_min": 0.1099, "x_max": 0.9363},
         ),
+        ("matlock --start -0.2,0.1 --speed 0.3", {"breakages": 1}),
         ("matlock --tower 4", {"modal_stiffness_kn_m": 866}),
         ("wind --speed 60", {"force_kn": 140.7, "resultant_above_base_m": 2.73, "gust_force_kn": 275.8}),
         ("wind --speed 20 --exponent 1/7 --member mast,20,2,1", {"force_kn": 0.49 * 2 ** (2 / 7)}),

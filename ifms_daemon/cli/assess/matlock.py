@@ -42,7 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=listed(within(-100, 100), 2),
         default=(0.0, 0.0),
         metavar="X,V",
-        help="dimensionless state at a breakage (default: 0,0); with a leading minus, write --start=-1,0",
+        help="dimensionless state at a breakage (default: 0,0)",
     )
     parser.add_argument("--fourier", action="store_true", help="also solve for P-1 to P-5 by Fourier series")
     parser.add_argument(
