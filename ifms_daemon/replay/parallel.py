@@ -18,8 +18,8 @@ from drivers.logs.spool import Part
 from ifms_daemon.pipeline.pipeline import Output
 from ifms_daemon.replay.period import Period
 
-SLICE_SCANS = 160_000
-MOST_WORKERS = 4
+SLICE_SCANS = 130_000
+MOST_PROCESSES = 4
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
@@ -28,7 +28,7 @@ _period: Period  # in a worker, which has it by the fork
 
 def usable_cores() -> int:
     """One where a process can't safely be forked."""
-    return min(len(os.sched_getaffinity(0)), MOST_WORKERS) if sys.platform == "linux" else 1
+    return min(len(os.sched_getaffinity(0)), MOST_PROCESSES) if sys.platform == "linux" else 1
 
 
 def slice_edges(parts: Sequence[Part], start_us: int | None, end_us: int | None) -> list[int | None]:
@@ -42,21 +42,32 @@ def slice_edges(parts: Sequence[Part], start_us: int | None, end_us: int | None)
     return [*edges, end_us]
 
 
-def outputs_in_slices(period: Period, edges: Sequence[int | None], workers: int) -> Iterator[Output]:
-    """Each slice warms up on the scans before it, so the records are those of one unbroken run."""
+def outputs_in_slices(period: Period, edges: Sequence[int | None], processes: int) -> Iterator[Output]:
+    """Each slice warms up on the scans before it, so the records are those of one unbroken run.
+
+    This process is one of them: it computes a slice whenever the next in order is not back yet.
+    """
     _tell_allocator("malloc_trim", 0)  # what reading has freed would else be every worker's too
+    # Each block's arrays reuse the last one's memory, which the kernel would otherwise take back and clear.
+    _tell_allocator("mallopt", _M_MMAP_THRESHOLD, 32 << 20)
+    _tell_allocator("mallopt", _M_TRIM_THRESHOLD, 128 << 20)
+    workers, due = processes - 1, deque(pairwise(edges))
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _start_worker, (period,))
     ahead: deque[Future[list[Output]]] = deque()
     try:
-        for start_us, end_us in pairwise(edges):
-            with warnings.catch_warnings():
-                # The other threads are Arrow's, and a worker never calls Arrow.
-                warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
-                ahead.append(pool.submit(_compute, start_us, end_us))
-            if len(ahead) > workers:
+        while due or ahead:
+            has_room = bool(due) and len(ahead) <= 2 * processes
+            # A worker has its next slice in hand, except near the end, where that would leave this one idle.
+            if has_room and sum(not each.done() for each in ahead) < workers * (1 + (len(due) > processes)):
+                with warnings.catch_warnings():
+                    # The other threads are Arrow's, and a worker never calls Arrow.
+                    warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
+                    ahead.append(pool.submit(_compute, *due.popleft()))
+            elif has_room and not ahead[0].done():
+                ahead.append(Future())
+                ahead[-1].set_result(list(period.outputs(*due.popleft())))
+            else:
                 yield from ahead.popleft().result()
-        while ahead:
-            yield from ahead.popleft().result()
     except BrokenProcessPool:
         fix = "If memory is short, give --jobs 1."
         raise InputError("replay", "one of its processes was killed", fix) from None
@@ -67,9 +78,6 @@ def outputs_in_slices(period: Period, edges: Sequence[int | None], workers: int)
 def _start_worker(period: Period) -> None:
     global _period
     _period = period
-    # Each block's arrays reuse the last one's memory, which the kernel would otherwise take back and clear.
-    _tell_allocator("mallopt", _M_MMAP_THRESHOLD, 32 << 20)
-    _tell_allocator("mallopt", _M_TRIM_THRESHOLD, 128 << 20)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 

@@ -114,8 +114,8 @@ class Source:
             from ifms_daemon.replay import parallel
 
             edges = parallel.slice_edges(self.archive.parts, start_us, end_us)
-            if (workers := min(self.jobs or len(edges), parallel.usable_cores(), len(edges) - 1)) > 1:
-                return parallel.outputs_in_slices(period, edges, workers)
+            if (processes := min(self.jobs or len(edges), parallel.usable_cores(), len(edges) - 1)) > 1:
+                return parallel.outputs_in_slices(period, edges, processes)
         return period.outputs(start_us, end_us)
 
 
