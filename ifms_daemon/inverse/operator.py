@@ -5,6 +5,7 @@ An operator is one method for one set of gauges and one ice band. It takes strai
 call, beyond float64 rounding: live records and replayed ones must be equal.
 """
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
@@ -66,7 +67,7 @@ class Profiles:
     high: Floats | None = None
 
 
-class Operator(Protocol):
+class Operator(Hashable, Protocol):
     @property
     def gauges(self) -> tuple[int, ...]:
         """The indices in `Plate.gauges` of the strain rows that it takes."""

@@ -58,7 +58,7 @@ class RepeatFilter(logging.Filter):
     def admit(self, key: str, now: float) -> int | None:
         """None to hide the entry; else how many were hidden before it."""
         with self._lock:
-            kind = self._kinds[key] = self._kinds.pop(key, None) or _Kind(now, now)
+            kind = self._kinds[key] = self._kinds.pop(key, _Kind(now, now))
             if len(self._kinds) > MAX_KINDS:
                 del self._kinds[next(iter(self._kinds))]
             if now - kind.seen_at > 3600:

@@ -1,4 +1,4 @@
-"""The peer of the daemon's benchmarks: each line from a serial port goes to MQTT, and nothing else is done."""
+"""The daemon's peer in benchmarks: each line from a serial port goes to MQTT, and nothing else is done."""
 
 import socket
 import sys

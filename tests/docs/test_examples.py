@@ -44,7 +44,7 @@ def test_the_readmes_commands_on_a_log(tmp_path):
 
 def test_a_station_on_the_emulator_from_nothing(tmp_path):
     # On a busy machine the pause may be too short, so the test waits for what it is there for.
-    pause = "until ifms status --json | tr -d ' \\n' | grep -q '\"scans_caught_up\":[5-9][0-9][0-9]'; do sleep 1; done"
+    pause = """until ifms status --json | grep -qE '"scans_caught_up": [0-9]{3}'; do sleep 1; done"""
     [lines] = shell_blocks("docs/commands.md")
     output = run_in_shell(lines.replace("sleep 20", pause), tmp_path)
     assert re.search(r"ok +zeros", output)

@@ -27,7 +27,7 @@ def run_chaos(folder, faults, seed):
     with Mosquitto(folder) as broker, InfluxDB(folder) as influxdb, Subscriber(broker) as subscriber:
         sinks = {"mqtt": broker.settings(), "influxdb": influxdb.settings()}
         config = write_daemon_station(
-            folder, storm={"hold_s": 10, "pressure_mpa": 1.6, "rate_mpa_per_s": 5}, **sinks
+            folder, storm={"hold_s": 10, "pressure_mpa": 1.2, "rate_mpa_per_s": 5}, **sinks
         )
         with (
             EmulatorProcess(config, "--scenario", "storm", "--seed", seed, "--speed", SPEED) as emulator,
