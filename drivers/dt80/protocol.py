@@ -84,7 +84,7 @@ def line_events(line: bytes) -> list[Event]:
     events: list[Event] = []
     done, cause = 0, "the record is cut short or garbled"
     for trailer in TRAILER.finditer(line):
-        start = max(trailer.start() + 1 - int(trailer[1]), done)
+        start = max(trailer.start() + 1 - int(trailer[1]), 0)
         try:
             record = parse_record(line[start : trailer.end()])
         except RecordError as error:

@@ -69,7 +69,8 @@ def run(arguments: argparse.Namespace) -> int:
     from ifms_daemon.store.models import ensure_influence
 
     _check_limits(arguments)
-    has_settings = hasattr(arguments, "config") or config_path(arguments).exists()
+    path = config_path(arguments)
+    has_settings = hasattr(arguments, "config") or path != Path("config.toml") or path.exists()
     settings = settings_of(arguments) if has_settings else demo_settings(Path())
     try:
         quirks = Quirks(readings_per_s=settings.logger.readings_per_s).changed(arguments.quirk)

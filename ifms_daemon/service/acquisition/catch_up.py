@@ -75,7 +75,10 @@ class CatchUp:
         if not await site.flush():
             hole.due_s = asyncio.get_running_loop().time() + 10
             return
-        elsewhere = await asyncio.to_thread(passes.stored_elsewhere, site.store, offsets_us, start_us, end_us)
+        elsewhere = await asyncio.to_thread(passes.stored_at, site.store, offsets_us, start_us, end_us)
+        known = await asyncio.to_thread(
+            passes.stored_at, site.store, [hole.epoch.offset_us], start_us, end_us
+        )
         rivals = [
             each
             for each in self._ledger.holes
@@ -95,9 +98,10 @@ class CatchUp:
                 and start_us <= record.stamp_us < end_us
             ]
             tangled |= len(passes.runs_of(records)) > 1 or bool(points and records)
-            if share := passes.share_of(hole, records, elsewhere, rivals):
-                blocks.append(block_of(schedule, share))
-                points += [(record.stamp_us, schedule.period_us) for record, _, _ in share]
+            share = passes.share_of(hole, records, elsewhere, rivals)
+            points += [(record.stamp_us, schedule.period_us) for record, _, _ in share]
+            if new := [scan for scan in share if not passes.crossed_off(scan[0], known)]:
+                blocks.append(block_of(schedule, new))
         shortest_us = min(schedule.period_us for schedule in job.schedules)
         piece = Piece(end_us, unloads, sorted(points), shortest_us, tangled, noisy)
         with site.store.together():
@@ -105,4 +109,4 @@ class CatchUp:
                 site.store.scans.add_late(ScanBlock.join(blocks))
             move_on(self._ledger, hole, piece, asyncio.get_running_loop().time())
             site.save()
-        self.scans += len(points)
+        self.scans += sum(map(len, blocks))

@@ -7,10 +7,11 @@ import math
 from drivers.dt80.dialogue import Dialogue
 from drivers.dt80.driver import Dt80
 from drivers.dt80.job import Job
-from drivers.times import SECOND_US
+from drivers.times import SECOND_US, format_time
 from ifms_daemon.service.acquisition.catch_up import CatchUp
 from ifms_daemon.service.acquisition.clock import ClockKeeper
 from ifms_daemon.service.acquisition.intake import Intake
+from ifms_daemon.service.acquisition.ledger import Hole
 from ifms_daemon.service.acquisition.missed import note_history, note_silence
 from ifms_daemon.service.acquisition.programming import Programmer
 from ifms_daemon.service.acquisition.site import Site
@@ -24,6 +25,7 @@ RECHECK_S = 2.0
 NOISY_FOR_S = 5.0
 RETRY_JOB_S = 6 * 3600.0
 RETRY_STORM_S = 120.0
+WORTH_A_LOG = 30  # scans awaited
 
 
 class Control:
@@ -38,6 +40,7 @@ class Control:
         self._letter = ""
         self._set_up_s = self._switched_s = self._replace_after_s = self._storm_after_s = 0.0
         self._noisy_until_s = 0.0
+        self._fetched_before: int | None = None
         self._fruitless = 0  # set-ups since the last scan
         self._strays = self._misfits = self._corrupt = self._breaks = self._scans = 0
 
@@ -135,11 +138,7 @@ class Control:
         elif since_scan_s < now_s - self.clock.read_at_s and self.clock.wants_setting(quiet=quiet):
             await self.clock.set()
         elif may_fetch and (is_current or self._fruitless >= 2) and (hole := catch_up.next_hole(now_s)):
-            try:
-                await catch_up.fetch_piece(hole, job.name, now_s < self._noisy_until_s)
-            finally:
-                # Damage within an unload may be the store's own, so it doesn't make the line noisy.
-                self._corrupt = self._intake.corrupt_records
+            await self._fetch(hole, job, now_s)
         elif not site.job.is_called(job.name) and is_current and quiet and now_s >= self._replace_after_s:
             self.job = None
             if await self.programmer.install(job) is job:
@@ -147,3 +146,17 @@ class Control:
         else:
             return False
         return True
+
+    async def _fetch(self, hole: Hole, job: Job, now_s: float) -> None:
+        catch_up = self.catch_up
+        if self._fetched_before is None and catch_up.awaited >= WORTH_A_LOG:
+            log.info("Fetching missed scans from the logger, from %s", format_time(hole.times_us[0]))
+            self._fetched_before = catch_up.scans
+        try:
+            await catch_up.fetch_piece(hole, job.name, now_s < self._noisy_until_s)
+        finally:
+            # Damage within an unload may be in the logger's memory, so it doesn't make the line noisy.
+            self._corrupt = self._intake.corrupt_records
+        if self._fetched_before is not None and not catch_up.awaited:
+            log.info("Caught up, with %d scans from the logger", catch_up.scans - self._fetched_before)
+            self._fetched_before = None

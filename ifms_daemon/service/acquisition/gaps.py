@@ -50,15 +50,15 @@ async def record_gaps(site: Site) -> None:
     ]
     if not settled or not await site.flush():
         return
-    for loss in settled:
-        for gap in await asyncio.to_thread(_gaps_in, site, loss):
+    gaps = {gap.start_us: gap for loss in settled for gap in await asyncio.to_thread(_gaps_in, site, loss)}
+    with site.store.together():
+        for gap in gaps.values():
             log.warning(
-                "No scans from %s to %s: %s", format_time(gap.start_us), format_time(gap.end_us), gap.reason
+                "No scans from %s to %s: %s", *map(format_time, (gap.start_us, gap.end_us)), gap.reason
             )
             site.store.gaps.add(gap)
-        if loss in ledger.losses:
-            ledger.losses.remove(loss)
-    site.save()
+        ledger.losses[:] = [loss for loss in ledger.losses if loss not in settled]
+        site.save()
 
 
 def _gaps_in(site: Site, loss: Loss) -> list[Gap]:

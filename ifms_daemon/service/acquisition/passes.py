@@ -19,10 +19,8 @@ Identity = tuple[int, str]
 _JITTER_US = 50_000
 
 
-def stored_elsewhere(
-    store: Store, offsets_us: Sequence[int], start_us: int, end_us: int
-) -> Counter[Identity]:
-    """The scans with these stamps that were placed by other offsets."""
+def stored_at(store: Store, offsets_us: Sequence[int], start_us: int, end_us: int) -> Counter[Identity]:
+    """The scans with these stamps that were placed by these offsets."""
     found: Counter[Identity] = Counter()
     for offset_us in offsets_us:
         for block in store.scans.read(start_us + offset_us, end_us + offset_us):
@@ -45,7 +43,7 @@ def share_of(
     """`rivals` are the open holes of other passes over the same stamps. They take what is left to them."""
     runs = runs_of(records)
     fresh = [
-        kept for run in runs if (kept := [record for record in run if not _crossed_off(record, elsewhere)])
+        kept for run in runs if (kept := [record for record in run if not crossed_off(record, elsewhere)])
     ]
     placed = []
     for number, run in enumerate(fresh):
@@ -68,11 +66,12 @@ def share_of(
     return placed
 
 
-def _crossed_off(record: DataRecord, elsewhere: Counter[Identity]) -> bool:
+def crossed_off(record: DataRecord, stored: Counter[Identity]) -> bool:
+    """Each stored scan accounts for one record."""
     identity = _identity(record.stamp_us, record.values)
-    if not elsewhere[identity]:
+    if not stored[identity]:
         return False
-    elsewhere[identity] -= 1
+    stored[identity] -= 1
     return True
 
 

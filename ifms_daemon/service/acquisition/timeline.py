@@ -9,16 +9,19 @@ The rules:
 - A scan that lands among earlier ones is marked, and both are kept.
 """
 
+import logging
 from dataclasses import dataclass
 from datetime import tzinfo
 
 from drivers.dt80.job import Schedule
 from drivers.dt80.zone import EARLIEST_US, RESET_TO_US, offsets_of
 from drivers.scans import Mark
-from drivers.times import DAY_US, HOUR_US, SECOND_US
+from drivers.times import DAY_US, HOUR_US, SECOND_US, format_time
 from ifms_daemon.service.acquisition import missed
 from ifms_daemon.service.acquisition.ledger import TICK_US, Epoch, Ledger, Loss, Position
 from ifms_daemon.service.acquisition.missed import SLACK_US
+
+log = logging.getLogger(__name__)
 
 FAR_US = 120 * SECOND_US
 MAX_RUNS = 8
@@ -75,6 +78,7 @@ class Timeline:
             self.breaks += 1
             ledger.remember_offset(epoch.offset_us)
             self._stamps_us.clear()
+            _tell_of_the_clock(last, new)
             self._start_run(time_us)
             if last:
                 self._note_missing(last, new, self._elapsed_us(last, arrival))
@@ -142,3 +146,11 @@ class Timeline:
             or max(step_us, elapsed_us) > longest_us
         ):
             missed.note_break(self._ledger, self._zone, last, new, elapsed_us)
+
+
+def _tell_of_the_clock(last: Position | None, new: Position) -> None:
+    if new.epoch.estimated and not (last and last.epoch.offset_us == new.epoch.offset_us):
+        stamp = format_time(new.stamp_us).removesuffix("Z")
+        log.warning("The logger's clock reads %s: its scans are placed by estimate, and flagged", stamp)
+    elif last and new.time_us < last.time_us - SECOND_US:
+        log.warning("The logger's stamps went back by %.0f s", (last.time_us - new.time_us) / SECOND_US)

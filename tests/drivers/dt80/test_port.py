@@ -57,7 +57,7 @@ def test_a_replugged_adapter_is_reopened_and_the_gap_fetched(tmp_path):
             before = acquisition.state.scans
             await until(lambda: acquisition.state.scans > before and not acquisition.state.catching_up)
             store.flush()
-            assert acquisition.state.scans_caught_up >= 4
+            assert acquisition.state.scans_caught_up >= 3
             assert store.scans.holes(None, None, 300_000) == []
 
     before = descriptors()

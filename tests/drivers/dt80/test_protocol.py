@@ -161,3 +161,8 @@ def test_anything_with_a_sound_crc_is_read_without_a_crash(parts):
     body = b"".join(parts).translate(None, b"\r\n\x11\x13")
     for event in Receiver().feed(seal(body) + b"\r\n"):
         assert not isinstance(event, DataRecord) or len(event.values) == len(event.status)
+
+
+def test_a_record_cut_before_its_last_digit_does_not_swallow_its_neighbours_first_letter():
+    cut = next(line for line in (DATA / "storm-records.txt").read_bytes().splitlines() if line.endswith(b"D"))
+    assert RECORDS[1] in events_of(cut[:-1] + LINES[1])

@@ -36,6 +36,7 @@ def test_what_the_line_loses_is_fetched(field, fault):
     station = field().start().run(10)
     station.inject(fault).run(95).settle()
     assert_whole(station)
+    assert station.state.scans + station.state.scans_caught_up == len(station.stored())
     assert station.state.corrupt_records >= {"noise": 20, "flood": 1}.get(fault.split()[0], 0)
 
 

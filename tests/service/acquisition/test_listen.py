@@ -73,3 +73,18 @@ def test_a_failure_downstream_costs_no_scan(field):
     station = field(logger={"mode": "listen"})
     station.live = type("Failing", (), {"append": lambda self, block: 1 / 0})()
     station.start().run(5).compare()
+
+
+@pytest.mark.parametrize("mode", ["listen", "control"])
+def test_a_frozen_network_link_is_opened_afresh(field, mode):
+    station = field(logger={"mode": mode, "port": "socket://127.0.0.1:7700"}).start().run(5)
+    close = station.cable.close
+    station.cable.tamper = lambda data: b""
+
+    def thaw():
+        station.cable.tamper = lambda data: data
+        close()
+
+    station.cable.close = thaw
+    assert station.run(4).state.silent_s > 3
+    assert station.run(30).state.silent_s < 1.5
