@@ -38,10 +38,10 @@ def add_source_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--jobs",
         type=int,
-        choices=range(1, 5),
+        choices=range(1, 4),
         default=0,
         metavar="N",
-        help="processes (default: one a core, up to 4)",
+        help="processes (default: one a core, up to 3)",
     )
     add_hints(parser)
 

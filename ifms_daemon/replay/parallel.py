@@ -19,7 +19,7 @@ from ifms_daemon.pipeline.pipeline import Output
 from ifms_daemon.replay.period import Period
 
 SLICE_SCANS = 130_000
-MOST_PROCESSES = 4
+MOST_PROCESSES = 3  # each takes some 75 MB of its own
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
@@ -56,7 +56,7 @@ def outputs_in_slices(period: Period, edges: Sequence[int | None], processes: in
     ahead: deque[Future[list[Output]]] = deque()
     try:
         while due or ahead:
-            has_room = bool(due) and len(ahead) <= 2 * processes
+            has_room = bool(due) and len(ahead) < 2 * processes
             # A worker has its next slice in hand, except near the end, where that would leave this one idle.
             if has_room and sum(not each.done() for each in ahead) < workers * (1 + (len(due) > processes)):
                 with warnings.catch_warnings():

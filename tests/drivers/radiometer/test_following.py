@@ -1,11 +1,14 @@
 """A growing file and a serial line."""
 
 import os
-from contextlib import closing
+import socket
+import time
+from contextlib import ExitStack, closing
+from types import SimpleNamespace
 
 import pytest
 
-from drivers.radiometer import growing_file
+from drivers.radiometer import growing_file, serial_line
 from drivers.radiometer.growing_file import GrowingFile, Place
 from drivers.radiometer.serial_line import SerialLine
 from drivers.radiometer.simulated import SimulatedRadiometer
@@ -107,3 +110,17 @@ def test_a_serial_line_with_noise_a_header_and_a_replug(tmp_path):
         os.close(far)
     assert reading.thickness_m == pytest.approx(0.845, abs=1e-3)
     assert reading.time_us > parse_time("2025-01-01")
+
+
+def test_a_socket_opened_in_mid_line_drops_that_line(monkeypatch):
+    with socket.create_server(("127.0.0.1", 0)) as server, ExitStack() as stack:
+
+        def send_while_it_settles(_):
+            stack.enter_context(server.accept()[0]).sendall(b"5\n0.45\n")
+
+        monkeypatch.setattr(
+            serial_line, "time", SimpleNamespace(**vars(time) | {"sleep": send_while_it_settles})
+        )
+        url = f"socket://127.0.0.1:{server.getsockname()[1]}"
+        with closing(SerialLine(url, 9600, ("thickness_m",), Hints(), Wibar())) as feed:
+            assert wait_for(lambda: polled(feed), "a reading") == [0.45]
