@@ -1,6 +1,5 @@
 """Scans as the judges see them: in microstrain from no particular zero, so that none is needed."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,10 +18,6 @@ _NO_EVIDENCE = (Status.OK, Status.NOT_READ, Status.MISSING, Status.NOT_YET_SET)
 
 def plate_gauges(settings: Settings) -> list[str]:
     return [gauge.name for gauge in settings.geometry.gauges]
-
-
-def microstrain_per_unit(settings: Settings, names: Sequence[str]) -> Floats:
-    return np.array([settings.gauges[name].strain_per_unit * 1e6 for name in names])
 
 
 @dataclass(frozen=True)

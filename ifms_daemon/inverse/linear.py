@@ -35,22 +35,31 @@ class LinearOperator:
     moment: Floats  # about the top edge
     pressure_at: Callable[[Floats], Floats]  # depths to a matrix of (depths, gauges)
     reach: Reach
+    quieten: Floats | None = None  # applied first to scans that hold only noise
 
     def screen(self, strain: Floats, *, local: bool) -> Screen:
-        return self.rows.screen(strain, local=local)
+        return self.rows.screen(self._quietened(strain), local=local)
 
     def refine(self, strain: Floats) -> Figures:
+        under_load, beyond = loaded(strain, self.reach.noise), self.reach.beyond(strain)
+        strain = self._quietened(strain)
         line_load = self.rows.line_load @ strain
         return Figures(
             peak=highest(self.rows.points, strain),
             local_peak=highest(self.rows.windows, strain),
             line_load=line_load,
-            centre=centre_of(self.moment @ strain, line_load * loaded(strain, self.reach.noise), self.height),
-            beyond_reach=self.reach.beyond(strain),
+            centre=centre_of(self.moment @ strain, line_load * under_load, self.height),
+            beyond_reach=beyond,
         )
 
     def profiles(self, strain: Floats, depths: Floats) -> Profiles:
-        return Profiles(self.pressure_at(depths) @ strain)
+        return Profiles(self.pressure_at(depths) @ self._quietened(strain))
+
+    def _quietened(self, strain: Floats) -> Floats:
+        if self.quieten is None or (under_load := loaded(strain, self.reach.noise)).all():
+            return strain
+        quiet = self.quieten @ strain
+        return np.where(under_load, strain, quiet) if under_load.any() else quiet
 
 
 def highest(rows: Floats, strain: Floats) -> Floats:

@@ -16,6 +16,8 @@ from ifms_daemon.mechanics.plate import Plate
 _POINTS_A_TERM = 12
 # Gauges bunched on a tall plate can't tell as many terms apart as there are gauges.
 _WORST_CONDITION = 1000
+# Pa. The deviation of a pressure read from noise, above which an idle plate would seem loaded now and then.
+_NOISIEST = 10e3
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -50,7 +52,7 @@ def opit1(plate: Plate, gauges: tuple[int, ...], reach: Reach) -> LinearOperator
     matrix = opt1_matrix(plate, x, modes)
     while np.linalg.cond(matrix) > _WORST_CONDITION:
         matrix = matrix[:, :-1]
-    return _operator(plate, gauges, _Series(0, plate.height, _inverse(matrix)), None, reach)
+    return _operator(plate, gauges, matrix, Band(0, plate.height), None, reach)
 
 
 def opit2(
@@ -66,7 +68,7 @@ def opit2(
     if np.linalg.norm(matrix[:, 0]) < FAINTEST_BAND:
         return None
     terms = tsve_terms(matrix, tsve_floor)
-    return _operator(plate, gauges, _Series(top, thickness, _inverse(matrix[:, :terms])), terms, reach)
+    return _operator(plate, gauges, matrix[:, :terms], Band(top, thickness), terms, reach)
 
 
 def tsve_terms(matrix: Floats, floor: float) -> int:
@@ -86,9 +88,10 @@ def _places(plate: Plate, gauges: tuple[int, ...]) -> tuple[Floats, int]:
 
 
 def _operator(
-    plate: Plate, gauges: tuple[int, ...], series: _Series, terms: int | None, reach: Reach
+    plate: Plate, gauges: tuple[int, ...], matrix: Floats, band: Band, terms: int | None, reach: Reach
 ) -> LinearOperator:
-    top, thickness = series.top, series.thickness
+    top, thickness = band.top, band.thickness
+    series = _Series(top, thickness, _inverse(matrix))
     steps = _POINTS_A_TERM * len(series.coefficients)
     points = top + thickness * np.arange(1.0, steps) / steps
     # A window may also straddle the band's edge, beside a negative lobe; on a thin band it holds it all.
@@ -98,4 +101,9 @@ def _operator(
         windows=(series.load_above(starts + LOCAL_HEIGHT_M) - series.load_above(starts)) / LOCAL_HEIGHT_M,
         line_load=series.load_above(np.array([top + thickness]))[0],
     )
-    return LinearOperator(gauges, terms, plate.height, rows, series.moment(), series.pressure_at, reach)
+    # Late terms rest on faint gauges. Noise has no shape to find, so it gets the first term alone.
+    noisy = matrix.shape[1] > 1 and np.linalg.norm(rows.points * reach.noise, axis=1).max() > _NOISIEST
+    quieten = matrix[:, :1] @ _inverse(matrix[:, :1]) if noisy else None
+    return LinearOperator(
+        gauges, terms, plate.height, rows, series.moment(), series.pressure_at, reach, quieten
+    )

@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from ifms_daemon.document import plots
 from ifms_daemon.inverse.cases import invert_cases
@@ -18,8 +19,10 @@ from tests.support.plates import (
     operators,
     plate_named,
     reference_cases,
+    strip_score,
     uniform_strain,
 )
+from tests.support.replayed import FIGURES, bias_and_errors, emulated_storm, logged_storm
 
 METHODS = ("sbt", "opit1", "opit2", "bayes")
 ALL, BAND = tuple(range(9)), Band(0.45, 0.5)
@@ -81,15 +84,15 @@ def trial_rows():
     yield ["a sharp strip within the band", *cells(strip_score())]
 
 
-def strip_score():
-    """2 MPa on 3 to 30 cm of the band and nothing beside it: a shape that the prior doesn't have."""
-    random = np.random.default_rng(99)
-    heights = random.uniform(0.03, 0.3, 600)
-    tops = BAND.top + random.uniform(size=600) * (BAND.thickness - heights)
-    strain = np.hstack([uniform_strain("ifms", *ends) for ends in zip(tops, tops + heights, strict=True)])
-    strain = strain * random.normal(1, 0.01, strain.shape) + random.normal(0, 1e-6, strain.shape)
-    found = invert_cases(operators("bayes", "ifms"), strain, [BAND] * 600)
-    return Score.of(found, 2e6 * np.minimum(heights / 0.15, 1), 2e6 * heights)
+def window_rows():
+    logged, emulated = logged_storm(), pd.concat(map(emulated_storm, range(8)))
+    for title, windows in (
+        ("storm.csv, nine gauges", logged[logged.scans <= 10]),
+        ("storm.csv, four gauges", logged[logged.scans >= 50]),
+        ("the emulator's storm, four gauges", emulated),
+    ):
+        biases, errors = zip(*(bias_and_errors(windows, figure) for figure in FIGURES), strict=True)
+        yield [title, *cells(Score(*errors)), " / ".join(f"{100 * bias:+.1f}" for bias in biases)]
 
 
 def narrow_rows():
@@ -163,6 +166,7 @@ if __name__ == "__main__":
     figures = ["local peak", "line load", "intervals hold"]
     table(["case", "method", "peak", *figures], list(reference_rows()))
     table(["case", *figures], list(trial_rows()))
+    table(["windows of", *figures, "bias"], list(window_rows()))
     table(["load on", "method", "local peak read / true", "force read / true"], list(narrow_rows()))
     costs = [cost_row(method, band) for method, band in (("opit2", BAND), ("bayes", BAND), ("bayes", None))]
     table(["microseconds", "screen", "refine", "refine alone", "new band", "with a refine"], costs)

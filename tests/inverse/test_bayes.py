@@ -13,8 +13,10 @@ from tests.support.plates import (
     operators,
     plate_named,
     reference_cases,
+    strip_score,
     uniform_strain,
 )
+from tests.support.replayed import bias_and_errors, emulated_storm, logged_storm
 
 ALL = tuple(range(9))
 # The plate, its gauges, whether the band is known, and the local peak's greatest 90th-percentile error.
@@ -65,6 +67,31 @@ def test_intervals_hold_with_other_uncertainties_of_the_band(uncertainty):
     score = trial_on("ifms", uncertainty=uncertainty).score(operators("bayes", "ifms"), ALL)
     assert 0.83 < score.local_peak.held < 0.98
     assert 0.83 < score.line_load.held < 0.98
+
+
+def test_four_gauges_do_not_read_high():
+    trial, unread = trial_on("ifms"), [1, 3, 6, 7, 8]
+    trial.strain[unread] = np.nan
+    found = invert_cases(operators("bayes", "ifms"), trial.strain, trial.bands)
+    assert np.median(found.local_peak / trial.loads.local_peak) == approx(1, abs=0.018)
+
+
+def test_one_gauge_alone_does_not_belittle_the_load_on_it():
+    strain = uniform_strain("ifms", 0.6, 0.92)[[3]]
+    figures = operators("bayes", "ifms")((3,), None).refine(strain)
+    assert 0.8 * 6.4e5 < figures.line_load < 2.5 * 6.4e5
+    assert figures.intervals.line_load_low < 6.4e5 < figures.intervals.line_load_high
+
+
+def test_most_intervals_hold_for_sharp_edged_contact():
+    assert strip_score().local_peak.held > 0.75
+
+
+def test_a_storms_windows_are_within_their_intervals():
+    for windows in (logged_storm(), emulated_storm(seed=0)):
+        bias, errors = bias_and_errors(windows, "local_peak")
+        assert abs(bias) < 0.06
+        assert errors.held > 0.9
 
 
 def test_a_noisy_gauge_counts_for_less():

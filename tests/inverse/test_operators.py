@@ -51,9 +51,10 @@ def test_the_figures_are_those_of_the_profile(method):
 @pytest.mark.parametrize("band", [None, BAND])
 def test_no_load_reads_as_no_load(method, gauges, band):
     operator = operators(method, "ifms")(gauges, band or (BAND if method == "opit2" else None))
-    figures = operator.refine(np.random.default_rng(0).normal(0, 1e-6, (len(operator.gauges), 2000)))
-    # With two of the storm's gauges under the band, OPIT II's third term rests on the faint other two.
-    assert figures.peak.max() < (0.15e6 if (method, gauges) == ("opit2", STORM) else 0.08e6)
+    reference, *gauges = np.random.default_rng(0).normal(0, 1e-6, (len(operator.gauges) + 1, 20000))
+    figures = operator.refine(gauges - reference)
+    assert figures.peak.max() < 0.08e6
+    assert method == "bayes" or operator.screen(gauges - reference, local=False).peak == approx(figures.peak)
     assert np.isnan(figures.centre).all()
     assert not figures.beyond_reach.any()
 

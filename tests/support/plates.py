@@ -5,8 +5,10 @@ from functools import cache, partial
 
 import numpy as np
 
+from ifms_daemon.inverse.cases import invert_cases
 from ifms_daemon.inverse.methods import operator_for
 from ifms_daemon.inverse.operator import Band
+from ifms_daemon.inverse.trial import Score
 from ifms_daemon.mechanics.plate import Gauge, Plate
 from ifms_daemon.settings.load import load_settings
 from ifms_daemon.store.models import ensure_influence
@@ -64,6 +66,17 @@ def reference_cases(name, file, gauges=None):
     strain[[index not in read for index in range(len(strain))]] = np.nan
     bands = [Band(*each) for each in zip(columns["ice_top_m"], columns["ice_thickness_m"], strict=True)]
     return strain, bands, columns
+
+
+def strip_score():
+    """2 MPa on 3 to 30 cm of the band and nothing beside it: a shape that the prior doesn't have."""
+    random, band = np.random.default_rng(99), Band(0.45, 0.5)
+    heights = random.uniform(0.03, 0.3, 600)
+    tops = band.top + random.uniform(size=600) * (band.thickness - heights)
+    strain = np.hstack([uniform_strain("ifms", *ends) for ends in zip(tops, tops + heights, strict=True)])
+    strain = strain * random.normal(1, 0.01, strain.shape) + random.normal(0, 1e-6, strain.shape)
+    found = invert_cases(operators("bayes", "ifms"), strain, [band] * 600)
+    return Score.of(found, 2e6 * np.minimum(heights / 0.15, 1), 2e6 * heights)
 
 
 def uniform_strain(name, top, bottom, pressure=2e6):
