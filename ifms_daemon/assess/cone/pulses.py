@@ -40,10 +40,6 @@ class PulseTrain:
         return float(self.starts[-1] + self.periods[-1])
 
     @property
-    def peak_times(self) -> Floats:
-        return self.starts + self.periods / 6
-
-    @property
     def mean(self) -> float:
         return float(np.average(self.amplitudes, weights=self.periods)) / 6
 
