@@ -69,29 +69,27 @@ class ClockKeeper:
         await site.flush()
         offset_s = round(self._wrong_by_us / SECOND_US, 3)
         reason = reason or self._cause(reading)
-        # Sent on the second, as `T=` takes no fraction; and clear of midnight, as the date goes separately.
-        while True:
-            await asyncio.sleep(1 - site.host.now_us() % SECOND_US / SECOND_US)
-            host_us = round(site.host.now_us(), -6)
-            stamp_us = host_us - offset_at(site.zone, host_us)
-            own_us = reading.stamp_at(loop.time())
-            if all(
-                (us + _MIDNIGHT_MARGIN_US) % DAY_US > 2 * _MIDNIGHT_MARGIN_US for us in (stamp_us, own_us)
-            ):
-                break
+        host_us, stamp_us = await self._next_safe_second(reading)
+        own_us = reading.stamp_at(loop.time())
         self._logger.set_clock(stamp_us, with_date=stamp_us // DAY_US != own_us // DAY_US)
         site.store.clock_corrections.add(ClockCorrection(host_us, offset_s, reason))
         log.warning("The logger's clock was %+.1f s off, and was set: %s", offset_s, reason)
-        again = (
-            loop.time() - self._set_at_s < 2 * self._pause_s + 2 * READ_EVERY_S
-            and reading.stamp_us >= EARLIEST_US
-        )
-        self._set_at_s, self._pause_s = (
-            loop.time(),
-            min(2 * self._pause_s, LONGEST_PAUSE_S) if again else FIRST_PAUSE_S,
-        )
+        recently = loop.time() - self._set_at_s < 2 * self._pause_s + 2 * READ_EVERY_S
+        backs_off = recently and reading.stamp_us >= EARLIEST_US
+        self._pause_s = min(2 * self._pause_s, LONGEST_PAUSE_S) if backs_off else FIRST_PAUSE_S
+        self._set_at_s = loop.time()
         await self.read()
         return offset_s
+
+    async def _next_safe_second(self, reading: ClockReading) -> tuple[int, int]:
+        """As UTC and as a stamp. `T=` takes no fraction, and midnight must not fall between it and `D=`."""
+        site, loop = self._site, asyncio.get_running_loop()
+        while True:
+            await asyncio.sleep(1 - site.host.now_us() % SECOND_US / SECOND_US)
+            host_us = round(site.host.now_us(), -6)
+            stamps_us = host_us - offset_at(site.zone, host_us), reading.stamp_at(loop.time())
+            if all(_MIDNIGHT_MARGIN_US < us % DAY_US < DAY_US - _MIDNIGHT_MARGIN_US for us in stamps_us):
+                return host_us, stamps_us[0]
 
     def _cause(self, reading: ClockReading) -> str:
         if reading.stamp_us < EARLIEST_US:

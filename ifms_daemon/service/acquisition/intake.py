@@ -56,14 +56,8 @@ class Intake:
     def release(self, clock: ClockReading | None) -> None:
         """With no reading, the held scans keep their own stamps."""
         held, self.held = self.held, []
-        trusted = self._site.trusts_host()
         arrived = [
-            (
-                job,
-                schedule,
-                record,
-                replace(each, trusted=trusted, logger_us=clock.stamp_at(each.at_s) if clock else None),
-            )
+            (job, schedule, record, replace(each, logger_us=clock.stamp_at(each.at_s) if clock else None))
             for job, schedule, record, each in held
         ]
         self._admit(arrived, may_hold=False)

@@ -35,19 +35,13 @@ def note_break(ledger: Ledger, zone: tzinfo, last: Position, new: Position, elap
         return
     # Either clock may have stamped any of it, unless daylight saving says when one took over.
     old_until_us, fresh_from_us = end_us + SLACK_US, start_us - SLACK_US
-    if (
-        not (old.estimated or fresh.estimated)
-        and old.job == fresh.job
-        and (change_us := change_between(zone, last.time_us, new.time_us))
-    ):
+    both_zoned = old.job == fresh.job and not (old.estimated or fresh.estimated)
+    if both_zoned and (change_us := change_between(zone, last.time_us, new.time_us)):
         old_until_us, fresh_from_us = change_us - CUT_US - 1, change_us
     if new.stamp_us < EARLIEST_US and old.offset_us != fresh.offset_us:
         note_unheard_resets(ledger, last, RESET_TO_US + fresh.offset_us)
-        fresh_from_us = (
-            min(RESET_TO_US + fresh.offset_us, new.time_us)
-            if new.stamp_us - RESET_TO_US < end_us - start_us + HOUR_US
-            else fresh_from_us
-        )
+        if new.stamp_us - RESET_TO_US < end_us - start_us + HOUR_US:
+            fresh_from_us = min(RESET_TO_US + fresh.offset_us, new.time_us)
     ledger.add_hole(Hole(old, last.stamp_us, old_until_us - old.offset_us))
     ledger.add_hole(Hole(fresh, fresh_from_us - fresh.offset_us, new.stamp_us))
 
