@@ -39,7 +39,7 @@ def test_the_readmes_commands_on_a_log(tmp_path):
     output = run_in_shell(shell_blocks("README.md")[1].replace(". .venv/bin/activate", ""), tmp_path)
     assert "8503" in output
     assert len((tmp_path / "records.csv").read_text().splitlines()) == 1210
-    assert "<svg" in (tmp_path / "report.html").read_text()
+    assert "MPa" in (tmp_path / "report.html").read_text()
 
 
 def test_a_station_on_the_emulator_from_nothing(tmp_path):
