@@ -36,9 +36,6 @@ class Calibrations(Facts):
         """In the order made."""
         return [self.of(fact) for fact in self._select("ORDER BY +id")]
 
-    def named(self, name: str) -> Calibration | None:
-        return next((self.of(fact) for fact in self._select("AND key = ?", name)), None)
-
     @staticmethod
     def of(fact: Fact) -> Calibration:
         gauges = {name: GaugeCalibration(**gauge) for name, gauge in fact.body["gauges"].items()}

@@ -92,6 +92,9 @@ class Outbox:
                 )
                 if origin is Origin.LIVE:
                     self.latest = (entry.seq, window)
+                elif self.latest and self.latest[1].time_us == window.time_us:
+                    # On a quiet line, nothing else would replace the outdated figures.
+                    self.latest = (self.latest[0], window)
             self._database.write(*changes)
         self._tell()
 

@@ -7,7 +7,7 @@ again or the new one complete.
 import logging
 import sqlite3
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 from datetime import UTC, datetime
 from itertools import count, pairwise
 from pathlib import Path
@@ -33,7 +33,16 @@ def set_aside_files(path: Path) -> list[Path]:
     return sorted(path.parent.glob(f"{path.stem}-damaged-*{path.suffix}"))
 
 
-def salvage(path: Path, before_swap: Callable[[], None], stop: Callable[[], bool]) -> None:
+def salvage(
+    path: Path,
+    before_swap: Callable[[], None],
+    stop: Callable[[], bool],
+    *,
+    source: sqlite3.Connection | None = None,
+    frugal: bool = False,
+) -> None:
+    """`source` is a connection that still has the file. `frugal` saves only the facts, which are small."""
+    path.parent.mkdir(exist_ok=True)
     new = sibling(path, ".salvaged")
     new.unlink(missing_ok=True)
     try:
@@ -44,21 +53,28 @@ def salvage(path: Path, before_swap: Callable[[], None], stop: Callable[[], bool
             target.execute("BEGIN")
             target.set_progress_handler(stop, 1000)  # a winter takes minutes, and SIGTERM can't wait
             with target:
-                _rescue(path, target)
+                _rescue(path, source, ["facts"] if frugal else SHAPES, target)
                 _mend(target)
             scans = target.execute("SELECT total(count) FROM scans").fetchone()[0]
     except BaseException:
         new.unlink(missing_ok=True)
         raise
     before_swap()
+    aside = _set_aside(path)
+    finish_salvage(path)
+    log.error("saved %d scans%s", scans, f"; the damaged file is now {aside}" if aside else "")
+
+
+def _set_aside(path: Path) -> Path | None:
+    if not path.exists():
+        return None
     stamp = f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
     names = (path.with_stem(f"{path.stem}-damaged-{stamp}{'+' * again}") for again in count())
     aside = next(name for name in names if not name.exists())
     path.rename(aside)
     with suppress(FileNotFoundError):
         sibling(path, "-wal").rename(sibling(aside, "-wal"))
-    finish_salvage(path)
-    log.error("saved %d scans; the damaged file is now %s", scans, aside)
+    return aside
 
 
 def finish_salvage(path: Path) -> None:
@@ -69,22 +85,23 @@ def finish_salvage(path: Path) -> None:
         new.rename(path)
 
 
-def _rescue(path: Path, target: sqlite3.Connection) -> None:
-    broken = {len(SHAPES[table]): table for table in SHAPES if not _copy(path, table, target)}
-    if not broken:
-        return
-    for row in carve(path):
+def _rescue(
+    path: Path, source: sqlite3.Connection | None, tables: Iterable[str], target: sqlite3.Connection
+) -> None:
+    whole = {table: _copy(path, source, table, target) for table in tables}
+    broken = {len(SHAPES[table]): table for table in whole if not whole[table]}
+    for row in carve(path) if broken and path.exists() else ():
         if table := broken.get(len(row)):
             _keep(target, table, [row])
-    if "scans" in broken.values():
+    if not whole.get("scans"):
         _note_lost_scans(target)
 
 
-def _copy(path: Path, table: str, target: sqlite3.Connection) -> bool:
+def _copy(path: Path, source: sqlite3.Connection | None, table: str, target: sqlite3.Connection) -> bool:
     """Says whether the table could be read whole."""
     # Read-only, so that closing it can't fold the log into the damaged file.
-    with closing(connect(path, "mode=ro")) as source:
-        cursor, whole = source.cursor(), True
+    with nullcontext(source) if source else closing(connect(path, "mode=ro")) as connection:
+        cursor, whole = connection.cursor(), True
         while True:
             try:
                 rows = (cursor if cursor.description else cursor.execute(f"SELECT * FROM {table}")).fetchmany(
@@ -118,7 +135,7 @@ def _has_scans(target: sqlite3.Connection, row: Sequence[Any]) -> bool:
 
 
 def _note_lost_scans(target: sqlite3.Connection) -> None:
-    """A lost row was a whole slot, or a scan in a slot that was still open, or lay after all that is left."""
+    """A lost row was a whole slot, a scan in a slot that was still open, or beyond all that is left."""
     slots = target.execute(
         f"SELECT id >> {PLACE_BITS}, min(first_us), max(last_us), count(*) FROM scans GROUP BY 1 ORDER BY 1"
     ).fetchall()
@@ -128,6 +145,7 @@ def _note_lost_scans(target: sqlite3.Connection) -> None:
         known = any(gap.start_us <= empty_us[0] and empty_us[1] <= gap.end_us for gap in gaps)
         if later > slot + 1 and not known:
             Lost.note(target, last_us, first_us)
+    Lost.note(target, 0, slots[0][1] if slots else LATEST_US)
     if slots:
         slot, _, last_us, rows = slots[-1]
         Lost.note(target, slot * SLOT_US if rows > 1 else last_us, LATEST_US)

@@ -70,7 +70,7 @@ class Scans:
             scans
             if rows == 1 and start_us <= first <= last < end_us
             else len(self._slot(slot, start_us, end_us))
-            for slot, rows, first, last, scans, _ in self._slots(start_us, end_us)
+            for slot, rows, first, last, scans in self._slots(start_us, end_us)
         )
 
     def channels(self) -> tuple[str, ...]:
@@ -78,20 +78,8 @@ class Scans:
         lists = self._database.rows("SELECT DISTINCT channels FROM scans")
         return tuple(dict.fromkeys(name for (names,) in lists for name in json.loads(names)))
 
-    def holes(self, start_us: int | None, end_us: int | None, longer_than_us: int) -> list[tuple[int, int]]:
-        """The times of neighbouring scans that lie further apart than this."""
-        start_us, end_us = period(start_us, end_us)
-        found: list[tuple[int, int]] = []
-        before: list[int] = []
-        for slot, rows, first, last, _, widest_us in self._slots(start_us, end_us):
-            unbroken = rows == 1 and start_us <= first <= last < end_us and widest_us <= longer_than_us
-            times = before + ([first] if unbroken else self._slot(slot, start_us, end_us).time_us.tolist())
-            found += [(times[i], times[i + 1]) for i in np.flatnonzero(np.diff(times) > longer_than_us)]
-            before = [last] if unbroken else times[-1:]
-        return found
-
-    def _slots(self, start_us: int, end_us: int) -> Iterator[tuple[int, int, int, int, int, int]]:
-        """Each slot's number, rows, first and last time, scans and widest step."""
+    def _slots(self, start_us: int, end_us: int) -> Iterator[tuple[int, int, int, int, int]]:
+        """Each slot's number, rows, first and last time, and scans."""
         low, high = ids_of(start_us // SLOT_US, (end_us - 1) // SLOT_US)
         while True:
             with self._database.reading() as connection:
@@ -100,7 +88,7 @@ class Scans:
                     return
                 slot = first_id >> PLACE_BITS
                 summary = connection.execute(
-                    "SELECT count(*), min(first_us), max(last_us), sum(count), max(widest_us) FROM scans "
+                    "SELECT count(*), min(first_us), max(last_us), sum(count) FROM scans "
                     "WHERE id BETWEEN ? AND ?",
                     ids_of(slot, slot),
                 ).fetchone()

@@ -35,8 +35,12 @@ def is_damage(error: BaseException) -> bool:
         return False
     # A garbled header, schema or text comes as a plain error, told apart only by its words.
     garbled = ("unsupported file format", "no such table", "no such column", "has no column", "not decode")
-    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) or any(g in str(error) for g in garbled)
+    code = getattr(error, "sqlite_errorcode", 0)
+    return (
+        code & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+        or code == sqlite3.SQLITE_IOERR_SHORT_READ
+        or any(words in str(error) for words in garbled)
+    )
 
 
 def format_of(connection: sqlite3.Connection, path: Path) -> int:

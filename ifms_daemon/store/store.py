@@ -93,7 +93,7 @@ class Store:
         with ExitStack() as on_failure:
             on_failure.callback(store.close)
             store._closing.enter_context(lock_folder(data_dir))
-            database.open(patrol.first_look)
+            database.open(patrol.first_look, lambda: store.outbox)
             database.start(Upkeep(settings, store.outbox, patrol).step, store._overflow.note)
             on_failure.pop_all()
         return store

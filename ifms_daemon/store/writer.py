@@ -12,8 +12,10 @@ import time
 from collections.abc import Callable, Hashable, Sequence
 from pathlib import Path
 
+from drivers.errors import InputError
 from ifms_daemon.store.connections import open_writer
 from ifms_daemon.store.database import Change, Database
+from ifms_daemon.store.file_watch import DisplacedError, FileWatch
 from ifms_daemon.store.salvage import finish_salvage, salvage
 from ifms_daemon.store.schema import is_damage
 
@@ -44,17 +46,32 @@ class QueuedDatabase(Database):
         self._closing = False
         self._damage: Exception | None = None
         self._salvage_after = 0.0
+        self._salvage_failed = self._frugal = False
+        self._watch = FileWatch(path)
         self._thread: threading.Thread | None = None
 
-    def open(self, inspect: Callable[[sqlite3.Connection], object]) -> None:
-        """Creates, upgrades or salvages the file. A disk that refuses is tried again later."""
-        for look in (inspect, lambda _: None):
+    def open(self, inspect: Callable[[sqlite3.Connection], object], read: Callable[[], object]) -> None:
+        """Creates, upgrades or salvages the file. A disk that refuses is tried again later.
+
+        `inspect` looks for any damage, and `read` reads what the daemon can't start without.
+        """
+        for attempt in range(3):
             try:
-                look(self._connection())
+                connection = self._connection()
+                if not attempt:
+                    inspect(connection)
+                read()
                 self.write_error, self._retry_after = None, 0.0
                 return
             except (sqlite3.DatabaseError, OSError) as error:
                 self._failed(error)
+            except InputError:
+                if not self._damage:
+                    raise
+                self._failed(self._damage)
+        if self._frugal:
+            fix = "Make room on the disk, or move the file to another one."
+            raise InputError(self.path, "is damaged, and no new store can be made beside it", fix)
 
     def start(self, chore: Chore, gave_up: Callable[[Sequence[Change]], None]) -> None:
         self._thread = threading.Thread(target=self._run, args=(chore, gave_up), name="store", daemon=True)
@@ -157,25 +174,46 @@ class QueuedDatabase(Database):
     def _connection(self) -> sqlite3.Connection:
         # A salvage that fails, as for want of room, must not stop the writes that still succeed.
         if self._damage and not self._closing and time.monotonic() >= self._salvage_after:
-            log.error("%s is damaged (%s): saving what can be read", self.path, self._damage)
-            try:
-                salvage(self.path, before_swap=self._drop_connections, stop=lambda: self._closing)
-            except (sqlite3.DatabaseError, OSError) as error:
-                log.error("the salvage failed, and will be tried again: %s", error)
-                self._salvage_after = time.monotonic() + 60 * SALVAGE_AGAIN_S
-            else:
-                self._drop_connections()
-                self._damage, self._salvage_after = None, time.monotonic() + SALVAGE_AGAIN_S
+            self._salvage()
         if self._writer is None:
             finish_salvage(self.path)
-            self._writer = open_writer(self.path, wait_s=1)
+            self._writer, self._watch = open_writer(self.path, wait_s=1), FileWatch(self.path)
+        self._watch.check()
         return self._writer
+
+    def _salvage(self) -> None:
+        source = None
+        try:
+            self._watch.check()
+        except DisplacedError as error:
+            source, self._damage = self._writer, error
+        except OSError:
+            pass
+        saved = (
+            "only calibrations, events and notes, for want of room" if self._frugal else "what can be read"
+        )
+        log.error("%s is damaged (%s): saving %s", self.path, self._damage, saved)
+        try:
+            salvage(
+                self.path, self._drop_connections, lambda: self._closing, source=source, frugal=self._frugal
+            )
+        except (sqlite3.DatabaseError, OSError) as error:
+            log.error("the salvage failed, and will be tried again: %s", error)
+            self._salvage_failed = True
+            self._salvage_after = time.monotonic() + (1 if self._frugal else 60) * SALVAGE_AGAIN_S
+        else:
+            self._drop_connections()
+            self._damage, self._salvage_after = None, time.monotonic() + SALVAGE_AGAIN_S
+            self._salvage_failed = self._frugal = False
 
     def _failed(self, error: Exception) -> None:
         with self._wake:
             self._due = self._retry_after = time.monotonic() + RETRY_S
         if is_damage(error):
             self._damage = error
+            if self._salvage_failed and not self._frugal:
+                # The file is of no use as it is, and the scans to come need one that is.
+                self._frugal, self._salvage_after = True, 0.0
         elif self.write_error is None:
             log.error("%s can't be written (%s): holding new data in memory", self.path, error)
         self.write_error = str(error)

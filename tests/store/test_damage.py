@@ -1,3 +1,7 @@
+import os
+from pathlib import Path
+from shutil import rmtree
+
 import numpy as np
 import pytest
 
@@ -8,6 +12,7 @@ from ifms_daemon.store import salvage, upkeep, writer
 from ifms_daemon.store.outbox import Lane
 from ifms_daemon.store.store import Store
 from tests.support.command import wait_for
+from tests.support.disk import full_disk
 from tests.support.records import assert_same_scans, at, scans, windows
 
 SCANS = scans(18_000)
@@ -62,7 +67,7 @@ def test_a_damaged_file_is_set_aside_and_logging_goes_on(settings, path, name):
             missing = np.setdiff1d(SCANS.time_us, saved.time_us)
             noted = [(missing > span.start_us) & (missing < span.end_us) for span in store.lost.pending()]
             assert np.sum(noted) == len(missing)
-            assert store.calibrations.named("autumn") and store.outbox.cursor("mqtt", Lane.WINDOWS) == 60
+            assert store.calibrations.all() and store.outbox.cursor("mqtt", Lane.WINDOWS) == 60
             assert [window for _, window in store.outbox.read(Lane.WINDOWS, 60, 99)] == windows(40, 60)
         store.scans.add(scans(3, first=AFTER))
         assert store.flush() and store.scans.count() == len(saved) + 3
@@ -119,3 +124,52 @@ def test_a_stop_ends_a_salvage_and_leaves_the_file_for_the_next_start(path):
     with pytest.raises(Exception, match="interrupted"):
         salvage.salvage(path, lambda: None, stop=lambda: True)
     assert path.read_bytes() == before and not list(path.parent.glob("*salvaged*"))
+
+
+def replace_file(path):
+    path.unlink()
+    path.write_bytes(b"something else")
+
+
+@pytest.mark.parametrize(
+    "harm",
+    [Path.unlink, replace_file, lambda path: Path(f"{path}-wal").unlink(), lambda path: rmtree(path.parent)],
+    ids=["deleted", "replaced", "log deleted", "folder deleted"],
+)
+def test_files_taken_from_under_the_daemon_lose_nothing(settings, harm):
+    with Store.for_daemon(settings) as store:
+        store.scans.add(scans(5))
+        store.flush()
+        store.scans.add(scans(5, first=5))
+        store.flush()
+        harm(store.path)
+        store.scans.add(scans(5, first=10))
+        assert store.flush()
+    with Store.for_reading(store.path.parent) as store:
+        assert store.scans.count() == 15 and store.lost.pending() == []
+
+
+def test_a_file_emptied_under_the_daemon_is_noticed_and_its_scans_are_asked_for_again(settings, path):
+    with Store.for_daemon(settings) as store:
+        os.truncate(path, 0)
+        store.scans.add(scans(3, first=AFTER))
+        assert store.flush() and store.health().damage
+    with Store.for_reading(path.parent) as store:
+        saved = ScanBlock.join(list(store.scans.read()))
+        assert np.sum(saved.time_us >= at(AFTER)) == 3
+        missing = np.setdiff1d(SCANS.time_us, saved.time_us)
+        noted = [(missing > span.start_us) & (missing < span.end_us) for span in store.lost.pending()]
+        assert np.any(noted, axis=0).all()
+
+
+def test_with_no_room_for_a_salvage_logging_goes_on_with_the_calibrations(settings, path):
+    overwrite(path, 0, b"\xff" * 100)
+    damaged = path.read_bytes()
+    with full_disk(), pytest.raises(InputError, match="Make room"):
+        Store.for_daemon(settings)
+    with full_disk(room_bytes=len(damaged) // 4), Store.for_daemon(settings) as store:
+        store.scans.add(scans(3, first=AFTER))
+        assert store.flush() and store.scans.count() == 3 and store.health().damage
+        assert [each.name for each in store.calibrations.all()] == ["autumn"]
+        assert [span.end_us > at(AFTER) for span in store.lost.pending()] == [True]
+    assert [aside.read_bytes() for aside in salvage.set_aside_files(path)] == [damaged]

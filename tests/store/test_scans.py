@@ -76,11 +76,9 @@ def test_the_same_stretch_twice_is_stored_once(data_dir):
     with Store.for_writing(data_dir) as store:
         store.scans.add(block.take(slice(0, 300)))
         store.scans.add(block.take(slice(700, 900)))
-        assert store.scans.holes(None, None, 2 * SECOND_US) == [tuple(block.time_us[[299, 700]])]
         assert store.scans.add_late(block) == 400
         assert store.scans.add_late(block) == 0
         assert_same_scans(store.scans.read(), block)
-        assert store.scans.holes(None, None, 2 * SECOND_US) == []
         assert [(span.start_us, span.end_us) for span in store.recompute.pending()] == [
             (block.time_us[300], block.time_us[699] + 1)
         ]

@@ -88,7 +88,6 @@ def test_a_calibration_comes_back_whole_and_is_never_changed(data_dir):
         with pytest.raises(InputError, match="never changed"):
             store.calibrations.add(Calibration("spring", at(99), {}))
         assert store.calibrations.all() == [spring, autumn]
-        assert store.calibrations.named("spring") == spring
 
 
 def test_the_daemon_sees_what_a_command_adds(store, data_dir):

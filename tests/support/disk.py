@@ -5,9 +5,9 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def full_disk():
+def full_disk(room_bytes=0):
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (0, before[1]))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room_bytes, before[1]))
     try:
         yield
     finally:

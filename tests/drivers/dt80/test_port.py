@@ -8,6 +8,7 @@ import sys
 import time
 from contextlib import asynccontextmanager, nullcontext
 
+import numpy as np
 import pytest
 
 from drivers.dt80.line import PortBusyError
@@ -42,6 +43,10 @@ async def running(settings):
         assert not acquisition.is_alive()
 
 
+def longest_step_us(store):
+    return np.diff(np.concatenate([block.time_us for block in store.scans.read()])).max()
+
+
 def descriptors():
     return len(os.listdir("/proc/self/fd"))  # noqa: PTH208
 
@@ -58,7 +63,7 @@ def test_a_replugged_adapter_is_reopened_and_the_gap_fetched(tmp_path):
             await until(lambda: acquisition.state.scans > before and not acquisition.state.catching_up)
             store.flush()
             assert acquisition.state.scans_caught_up >= 3
-            assert store.scans.holes(None, None, 300_000) == []
+            assert longest_step_us(store) <= 300_000
 
     before = descriptors()
     with Emulation(settings, tmp_path / "dt80", job="ifms") as emulation:
@@ -90,7 +95,7 @@ def test_a_socket_serves_as_well_and_is_opened_again(tmp_path):
                 before = acquisition.state.scans
                 await until(lambda: acquisition.state.scans > before and not acquisition.state.catching_up)
                 store.flush()
-                assert store.scans.holes(None, None, 300_000) == []
+                assert longest_step_us(store) <= 300_000
             await until(lambda: not connections)
 
     listener, connections = socket.create_server(("127.0.0.1", 0)), []
