@@ -6,8 +6,12 @@ import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
 from ifms_daemon.mechanics.influence import Influence
+from ifms_daemon.pipeline.blame import log_evidence
 from ifms_daemon.pipeline.cone import cone_of
 from ifms_daemon.pipeline.groups import groups, pick
+
+# One that is this much less likely than the likeliest is no suspect.
+_ODDS = 10
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +69,11 @@ def find_conflicts(
         # Nor may an error of R0, which all the gauges share.
         spread = np.ptp(read / common[:, None], axis=0)
         reference = cone.mended(read, slack, common, tolerance.share * spread) & compensated[example]
+        rows = [*gauges]
+        evidence = log_evidence(influence, gauges, read, np.vstack((np.eye(len(gauges)), common)))
+        evidence[~np.vstack((suspects[rows], reference))] = -np.inf
+        likely = evidence > evidence.max(axis=0) - np.log(_ODDS)
+        suspects[rows], reference = likely[:-1], likely[-1]
         parts.append((np.arange(strain.shape[1])[scans][beyond], suspects, reference))
     return Conflicts(*(np.concatenate(columns, axis=-1) for columns in zip(*parts, strict=True)))
 

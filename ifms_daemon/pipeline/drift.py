@@ -1,6 +1,7 @@
 """A drifting gauge: one whose misfit is too small to see in a scan, but never goes away.
 
 The mean of possible strains is possible too, so each minute's mean is judged like a scan, without its noise.
+Under load a drift may long look like a sharp load on one rib. Then the gauge is only doubted, and is kept.
 """
 
 import numpy as np
@@ -9,6 +10,8 @@ from drivers.arrays import Bools, Floats, Ints
 from drivers.times import SECOND_US
 from ifms_daemon.mechanics.influence import Influence
 from ifms_daemon.pipeline.agreement import Tolerance, find_conflicts, stands_alone
+from ifms_daemon.pipeline.blame import stand_out
+from ifms_daemon.pipeline.groups import groups, pick
 
 _MINUTE_US = 60 * SECOND_US
 _MINUTES_HELD = 10
@@ -29,9 +32,12 @@ class DriftWatch:
         self._sum, self._count = np.zeros(gauges), 0
         # For each gauge that is named: the minute that showed it, and its mean strain then.
         self._named: dict[int, tuple[int, float]] = {}
+        self._odd: tuple[Ints, Bools] = np.empty(0, np.int64), np.empty((gauges, 0), np.bool_)
 
-    def levels(self, strain: Floats, time_us: Ints, counted: Bools, temperature: Floats) -> dict[int, Floats]:
-        """For each drifting gauge, its level when it was last found out; NaN at scans where it isn't named.
+    def watch(
+        self, strain: Floats, time_us: Ints, counted: Bools, temperature: Floats
+    ) -> tuple[dict[int, Floats], Bools | None]:
+        """Each drifting gauge's level when it was last found out, NaN where it isn't named; and the doubted.
 
         `strain` is NaN where a gauge isn't usable, and only the `counted` scans enter a mean.
         """
@@ -48,10 +54,31 @@ class DriftWatch:
             sums, counts = np.column_stack((self._sum, sums)), np.concatenate(([self._count], counts))
         self._minute, self._sum, self._count = int(minutes[-1]), sums[:, -1], int(counts[-1])
         ended = np.flatnonzero(counts[:-1] >= _LEAST_SCANS)
-        if not len(ended) and not self._named:
-            return {}
+        if not len(ended) and not self._named and not len(self._odd[0]):
+            return {}, None
         means = sums[:, ended] / counts[ended]
-        return self._follow(minute, minutes[ended], means, *self._judge(means, temperature))
+        levels = self._follow(minute, minutes[ended], means, *self._judge(means, temperature))
+        return levels, self._doubt(minute, minutes[ended], means)
+
+    def _doubt(self, minute: Ints, ended: Ints, means: Floats) -> Bools | None:
+        """A gauge that stood out in one minute is doubted through the next."""
+        odd = np.zeros(means.shape, np.bool_)
+        read = ~np.isnan(means) & (abs(means) > self._least).any(axis=0)
+        for example, group in groups(read):
+            if gauges := tuple(np.flatnonzero(read[:, example]).tolist()):
+                part = odd[:, group]
+                part[list(gauges)] = stand_out(
+                    self._influence, gauges, pick(means, gauges, group), self._least
+                )
+                odd[:, group] = part
+        found = odd.any(axis=0)
+        during, odd = np.append(self._odd[0], ended[found] + 1), np.hstack((self._odd[1], odd[:, found]))
+        self._odd = during[during >= minute[-1]], odd[:, during >= minute[-1]]
+        if not len(during):
+            return None
+        place = np.minimum(np.searchsorted(during, minute), len(during) - 1)
+        doubted: Bools = odd[:, place] & (during[place] == minute)
+        return doubted
 
     def _judge(self, means: Floats, temperature: Floats) -> tuple[Bools, Bools]:
         """For each gauge and minute: whether it drifted, and whether it was cleared."""

@@ -143,7 +143,9 @@ class QualityControl:
                 doubted[:, scans] |= found.suspects & unsolved
                 self._flag_unsolved(checked, scans[unsolved], found.reference_suspect[unsolved], strain)
         if self._drift:
-            levels = self._drift.levels(strain, time_us, explained & compensated & ~test, temperature)
+            levels, odd = self._drift.watch(strain, time_us, explained & compensated & ~test, temperature)
+            if odd is not None:
+                doubted |= odd
             for gauge, level in levels.items():
                 # A load far above the drift is better read with this gauge than without it.
                 unmoved = abs(strain[gauge] - level) < self._spike

@@ -5,6 +5,7 @@ import pytest
 
 from drivers.scans import Mark, ScanBlock, Status
 from drivers.times import SECOND_US
+from tests.support.parts import DATA
 from tests.support.scans import (
     START_US,
     STORM_GAUGES,
@@ -142,6 +143,28 @@ def test_a_drifting_gauge_is_named_and_gives_no_false_load(gauge, sign):
     fields = fields_of(block)
     assert all(each["flags"].startswith(f"{gauge}:") for each in fields[1500:])
     assert max(each["local_peak_mpa"] for each in fields[1500:]) < 0.08
+
+
+@pytest.mark.parametrize("gauge", ["H2", "H3", "H4", "H5", "V1", "V2", "V3"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_under_load_a_drifting_gauge_is_doubted_and_then_left_out(gauge, sign):
+    block = scans_under(band_load(np.full(1800, 0.8)))
+    add_microstrain(block, gauge, slice(None), sign * np.linspace(0, 450, 1800))
+    fields = fields_of(block)
+    assert "good" not in {each["quality"] for each in fields[500:]}
+    for each in fields[1500:]:
+        assert each["flags"] in (f"{gauge}:disagrees", f"{gauge}:drift", f"{gauge}:disagrees {gauge}:drift")
+        assert each["local_peak_mpa"] == pytest.approx(0.8, rel=0.15)
+
+
+def test_no_reference_load_is_doubted_for_lasting():
+    table = np.genfromtxt(DATA / "random-ifms.csv", delimiter=",", names=True)
+    block = scans_under(band_load(np.zeros(len(table) * 60)))
+    for gauge in block.channels[1:]:
+        add_microstrain(block, gauge, slice(None), np.repeat(table[gauge], 60))
+    # Each minute's last window, clear of the step from one load to the next.
+    flags = [each["flags"] for each in fields_of(block, ice=None)[59::60]]
+    assert [each for each in flags if "ice:beyond_reach" not in each and each] == []
 
 
 @pytest.mark.parametrize("fault", ["open", "jump"])
