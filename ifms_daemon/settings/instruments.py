@@ -1,27 +1,17 @@
 """[radiometer], [awac], [drilled] and [weather]: the other instruments."""
 
 from typing import Self
-from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from drivers.radiometer.wibar import FRESH_ICE_PERMITTIVITY, Wibar
 from drivers.tables.hints import DateOrder, Hints
-from ifms_daemon.settings.section import Section, SettingsPath
+from ifms_daemon.settings.section import Section, SettingsPath, ZoneName
 
 
 class ThicknessSettings(Section):
-    timezone: str = Field("UTC", description="Of stamps that name no zone.")
+    timezone: ZoneName = Field("UTC", description="Of stamps that name no zone.")
     date_order: DateOrder | None = Field(None, description="Settles dates such as 01/02/2024.")
-
-    @field_validator("timezone")
-    @classmethod
-    def _is_a_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise ValueError("is not a time zone. Give a name such as UTC or America/Detroit") from None
-        return name
 
     @property
     def hints(self) -> Hints:

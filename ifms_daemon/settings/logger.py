@@ -1,13 +1,11 @@
 """[logger], [sampling] and [storm]: the dataTaker and its schedules."""
 
 import re
-from difflib import get_close_matches
 from typing import Literal
-from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, SecretStr, field_validator
 
-from ifms_daemon.settings.section import Section
+from ifms_daemon.settings.section import Section, ZoneName
 from ifms_daemon.settings.toml_file import settings_folder
 
 _SOCKET = re.compile(r"socket://(\[[0-9A-Fa-f:.]+\]|[\w-]{1,63}(?:\.[\w-]{1,63})*):(\d{1,5})/?", re.ASCII)
@@ -17,7 +15,7 @@ class LoggerSettings(Section):
     port: str = Field("/dev/ttyUSB0", min_length=1, description="A serial device, or `socket://host:port`.")
     baud: int = Field(57600, ge=300, le=921600, description="Of the serial line.")
     mode: Literal["control", "listen"] = Field("control", description="`listen` sends nothing.")
-    timezone: str = Field("UTC", description="Of the logger's clock, and of logs without a zone.")
+    timezone: ZoneName = Field("UTC", description="Of the logger's clock, and of logs without a zone.")
     password: SecretStr | None = Field(None, description="The logger's command password.")
     replace_job: bool = Field(
         False, description="Whether to stop a job that someone else wrote. Its data stays on the logger."
@@ -42,16 +40,6 @@ class LoggerSettings(Section):
         if not (address := _SOCKET.fullmatch(port)) or not 0 < int(address[2]) < 65536:
             raise ValueError("is not a device or an address. Write /dev/ttyUSB0 or socket://host:7700")
         return port
-
-    @field_validator("timezone")
-    @classmethod
-    def _is_a_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            nearest = get_close_matches(name, available_timezones(), 1) or ["America/Detroit"]
-            raise ValueError(f'is not a time zone. Write "UTC", or a name such as "{nearest[0]}"') from None
-        return name
 
     @field_validator("password")
     @classmethod

@@ -7,6 +7,21 @@ import time
 IFMS = [sys.executable, "-m", "ifms_daemon"]
 
 
+class Running:
+    """Something with `start` and `kill`, which is killed however its test ends."""
+
+    def __enter__(self):
+        try:
+            self.start()
+        except BaseException:
+            self.kill()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
+
 def run_ifms(*words, **options):
     return subprocess.run([*IFMS, *map(str, words)], capture_output=True, text=True, check=False, **options)
 

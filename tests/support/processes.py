@@ -8,7 +8,7 @@ import subprocess
 from drivers.dt80.emulator.control import inject
 from ifms_daemon.store.control import NoDaemon, ask
 from ifms_daemon.store.store import Store
-from tests.support.command import IFMS, wait_for
+from tests.support.command import IFMS, Running, wait_for
 from tests.support.stations import write_station
 
 
@@ -31,23 +31,12 @@ def is_idle(status):
     return not busy and all(sink["caught_up"] and not sink["backlog"] for sink in status["sinks"].values())
 
 
-class Process:
+class Process(Running):
     def __init__(self, config, name, *words, environment=None):
         self.folder, self.log = config.parent, config.parent / f"{name}.log"
         self.command = [*IFMS, name, "--config", str(config), *map(str, words)]
         self.environment = os.environ | (environment or {})
         self.process = None
-
-    def __enter__(self):
-        try:
-            self.start()
-        except BaseException:
-            self.kill()
-            raise
-        return self
-
-    def __exit__(self, *_):
-        self.kill()
 
     def start(self, *, wait=True):
         with self.log.open("ab") as log:

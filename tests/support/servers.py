@@ -16,7 +16,7 @@ import uuid
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from tests.support.command import wait_for
+from tests.support.command import Running, wait_for
 from tests.support.parts import program
 
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -34,7 +34,7 @@ def free_port():
         return port
 
 
-class Server:
+class Server(Running):
     def __init__(self, folder, name):
         self.port = free_port()
         self.folder = folder / f"{name}-{self.port}"
@@ -42,17 +42,6 @@ class Server:
         self.log = self.folder / "log"
         self.command = []
         self.process = None
-
-    def __enter__(self):
-        try:
-            self.start()
-        except BaseException:
-            self.kill()
-            raise
-        return self
-
-    def __exit__(self, *_):
-        self.kill()
 
     def start(self):
         with self.log.open("ab") as log:
