@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from drivers.errors import InputError
 from drivers.scans import ScanBlock
 
-MEMORY_BYTES = 16 << 20
+MEMORY_BYTES = 6 << 20
 
 
 @dataclass(frozen=True, slots=True)

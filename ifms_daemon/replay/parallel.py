@@ -50,7 +50,7 @@ def outputs_in_slices(period: Period, edges: Sequence[int | None], processes: in
     _tell_allocator("malloc_trim", 0)  # what reading has freed would else be every worker's too
     # Each block's arrays reuse the last one's memory, which the kernel would otherwise take back and clear.
     _tell_allocator("mallopt", _M_MMAP_THRESHOLD, 32 << 20)
-    _tell_allocator("mallopt", _M_TRIM_THRESHOLD, 128 << 20)
+    _tell_allocator("mallopt", _M_TRIM_THRESHOLD, 64 << 20)
     workers, due = processes - 1, deque(pairwise(edges))
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _start_worker, (period,))
     ahead: deque[Future[list[Output]]] = deque()

@@ -20,7 +20,7 @@ Write = Callable[[Records], None]
 
 _PARQUET = (".parquet", ".pq")
 _OTHER_KINDS = (".xlsx", ".xls", ".json", ".jsonl", ".html", ".zip", ".feather", ".toml", ".sqlite", ".db")
-_GROUP_ROWS = 50_000
+_GROUP_ROWS = 30_000
 _TYPES = {int: pa.int64(), float: pa.float64(), str: pa.dictionary(pa.int32(), pa.string())}
 _SCHEMA = pa.schema(
     [("time", pa.timestamp("ms", "UTC")), *((name, _TYPES[kind]) for name, kind in FIELDS.items())]
