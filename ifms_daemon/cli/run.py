@@ -10,6 +10,8 @@ examples:
 
 import argparse
 import logging
+import os
+import signal
 import sys
 
 from ifms_daemon.cli.options import add_config, settings_of
@@ -23,6 +25,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    # Until the daemon takes the signal over, nothing waits to be saved, and a salvage may end at any point.
+    before = signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
+    try:
+        return _run(arguments)
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _run(arguments: argparse.Namespace) -> int:
     settings = settings_of(arguments)
 
     import asyncio

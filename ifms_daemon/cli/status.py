@@ -64,7 +64,8 @@ def _rows(status: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
 def _logger_rows(logger: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if logger["heard"]:
-        mode = f"storm mode ({logger['storm_reason']})" if logger["storm"] else "calm"
+        reason = f" ({logger['storm_reason']})" if logger["storm_reason"] else ""
+        mode = f"storm mode{reason}" if logger["storm"] else "calm"
         rate = f" at {logger['rate_hz']:g} Hz" if logger["rate_hz"] else ""
         yield "logger", f"{mode}{rate}, last scan {_duration(logger['silent_s'])} ago"
     else:

@@ -41,7 +41,7 @@ class ConditionsWatch:
             await self.refresh()
             if self._version != settled_version and time.monotonic() - settled_at >= SETTLE_EVERY_S:
                 settled_at, settled_version = time.monotonic(), self._version
-                await asyncio.to_thread(self.settle)
+                await self.settle()
             await asyncio.sleep(POLL_S)
 
     async def refresh(self) -> None:
@@ -56,24 +56,29 @@ class ConditionsWatch:
         """The daemon's own tests hold from the next scan, without waiting for their commit."""
         self._apply(self._live.conditions)
 
-    def settle(self) -> None:
+    async def settle(self) -> None:
         """Has the windows computed again that were out before a thickness reading for their time came in."""
+        spans_us, cursor = await asyncio.to_thread(self._unsettled)
+        # The live pipeline must have the readings first, or it would go on from there without them.
+        await self.refresh()
+        for span_us in spans_us:
+            self._store.recompute.add(*span_us)
+        self._store.state.set(_CURSOR, cursor)
+
+    def _unsettled(self) -> tuple[list[tuple[int, int]], int]:
         cursor, thickness = self._store.state.get(_CURSOR, 0), self._store.thickness
         self._store.flush()
+        spans_us = []
         while facts := self._store.facts_after(cursor, _FACTS_A_READ):
             readings = [thickness.of(fact) for fact in facts if fact.kind == thickness.kind]
             if readings and (stored := self._store.scans.span()):
-                ages_us = {
-                    each.source: self._settings.ice.max_age_s(each.source) * SECOND_US for each in readings
-                }
+                max_age_s = self._settings.ice.max_age_s
+                stale_us = max(each.time_us + int(max_age_s(each.source) * SECOND_US) for each in readings)
                 start_us = max(min(each.time_us for each in readings), stored[0])
-                end_us = (
-                    min(max(each.time_us + int(ages_us[each.source]) for each in readings), stored[1]) + 1
-                )
-                if start_us < end_us:
-                    self._store.recompute.add(start_us, end_us)
+                if start_us < (end_us := min(stale_us, stored[1]) + 1):
+                    spans_us.append((start_us, end_us))
             cursor = facts[-1].id
-            self._store.state.set(_CURSOR, cursor)
+        return spans_us, cursor
 
     def _apply(self, conditions: Conditions) -> None:
         spans = dict(conditions.test_spans_us) | dict(self._test_spans_us())

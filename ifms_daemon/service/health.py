@@ -25,6 +25,17 @@ from ifms_daemon.store.store import Store, StoreHealth
 
 # The ice's own alarms tell of a station that is doing its job.
 _ICE_ALARMS = ("pressure_warning", "pressure_critical", "strain_near_yield")
+# Without these tasks there is no pressure.
+_VITAL_TASKS = ("acquisition", "windows")
+
+
+def is_broken(alarms: Sequence[Alarm]) -> bool:
+    return any(
+        each.subject in _VITAL_TASKS
+        if each.name == "task_failed"
+        else each.severity == "critical" and each.name not in _ICE_ALARMS
+        for each in alarms
+    )
 
 
 @dataclass(slots=True)
@@ -76,14 +87,13 @@ class Health:
     def document(self, alarms: Sequence[Alarm]) -> dict[str, Any]:
         logger, disk, latest = self.acquisition.state, self._disk, self.store.outbox.latest
         now_us = self._data_time_us()
-        broken = any(each.severity == "critical" and each.name not in _ICE_ALARMS for each in alarms)
         return {
             "state": "online",
             "station": self.settings.station.id,
             "time": format_time(time.time_ns() // 1000),
             "version": __version__,
             "uptime_s": round(time.monotonic() - self._started_s),
-            "healthy": logger.heard and not broken,
+            "healthy": logger.heard and not is_broken(alarms),
             "latest": latest[1].record() if latest else None,
             "alarms": [alarm.record() for alarm in alarms],
             "logger": asdict(logger),

@@ -73,12 +73,16 @@ class IceHistory:
         if start_us >= end_us:
             return
         self._just_ended.clear()
-        stored = await asyncio.to_thread(lambda: (self._store.flush(), self._store.events.read())[1])
+        inside = revision.events + revision.finder.finish()
+        stored, loads = await asyncio.to_thread(self._stored_events, start_us, end_us, inside)
         current = self._finder.current
         known = {each.start_us: each for each in (*stored, *self._just_ended, *filter(None, [current]))}
+        for old, line_load_kn_m in loads.items():
+            if (event := known[old.start_us]).line_load_kn_m == old.line_load_kn_m:
+                known[old.start_us] = replace(event, line_load_kn_m=line_load_kn_m)
+        current = known[current.start_us] if current else None
         near = range(start_us - self._quiet_us, end_us + self._quiet_us)
         touched = [each for each in known.values() if each.start_us < near.stop and each.end_us >= near.start]
-        inside = revision.events + revision.finder.finish()
         outside = [part for event in touched for part in self._outside(event, start_us, end_us, inside)]
         joiner = EventFinder(self._settings.events)
         parts = sorted(inside + outside, key=lambda part: part.start_us)
@@ -94,14 +98,31 @@ class IceHistory:
         self._withdraw(start_us, end_us)
         self._offer(revision.peaks + [_peak_of(each) for each in others + outside])
 
+    def _stored_events(
+        self, start_us: int, end_us: int, inside: Sequence[IceEvent]
+    ) -> tuple[list[IceEvent], dict[IceEvent, float]]:
+        """Also the present line load of those that cross an edge, and may have had it from inside."""
+        self._store.flush()
+        stored, loads = self._store.events.read(), {}
+        for event in stored:
+            straddles = any(event.start_us < edge_us <= event.end_us for edge_us in (start_us, end_us))
+            if straddles and all(each.line_load_kn_m < event.line_load_kn_m for each in inside):
+                last_us = event.end_us + _RESTORE_EVERY_US * event.ongoing
+                minutes = self._store.windows.maxima(event.start_us, last_us + 1, _MINUTE_US)
+                # Its first windows may have been pruned.
+                if minutes and minutes[0][0] <= event.start_us:
+                    loads[event] = max(minute[2] or 0 for minute in minutes)
+        return stored, loads
+
     def _outside(
         self, event: IceEvent, start_us: int, end_us: int, inside: Sequence[IceEvent]
     ) -> Iterator[IceEvent]:
         """The event's parts before and after the period."""
         outdone = any(each.local_peak_mpa >= event.local_peak_mpa for each in inside)
+        step_us = round(self._settings.window.step_s * SECOND_US)
         for first_us, last_us in (
-            (event.start_us, min(event.end_us, start_us - 1)),
-            (max(event.start_us, end_us), event.end_us),
+            (event.start_us, min(event.end_us, (start_us - 1) // step_us * step_us)),
+            (max(event.start_us, -(-end_us // step_us) * step_us), event.end_us),
         ):
             part = replace(event, start_us=first_us, end_us=last_us)
             if first_us <= event.peak_us <= last_us:

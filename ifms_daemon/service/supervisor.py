@@ -5,6 +5,8 @@ import logging
 import time
 from collections.abc import Awaitable, Callable
 
+from drivers.errors import InputError
+
 FIRST_DELAY_S = 1.0
 LONGEST_DELAY_S = 30.0
 RECOVERED_AFTER_S = 60.0
@@ -60,5 +62,8 @@ class Supervisor:
             delay_s = min(2 * delay_s, LONGEST_DELAY_S)
 
     def _note(self, name: str, error: Exception) -> None:
-        self._failures[name] = time.monotonic(), f"{type(error).__name__}: {error}"
-        log.error("The task %s failed", name, exc_info=error)
+        # Such as a damaged store, which is no fault in the program.
+        is_explained = isinstance(error, InputError)
+        cause = str(error) if is_explained else f"{type(error).__name__}: {error}"
+        self._failures[name] = time.monotonic(), cause
+        log.error("The task %s failed: %s", name, cause, exc_info=None if is_explained else error)

@@ -3,6 +3,8 @@
 import json
 import signal
 import socket
+import subprocess
+import sys
 
 import pytest
 
@@ -149,3 +151,11 @@ def test_check_names_each_thing_that_is_away(tmp_path):
     assert [name for name, verdict in verdicts.items() if verdict == "fail"] == ["logger", "mqtt", "influxdb"]
     assert "hunter2" not in done.stdout + done.stderr
     assert not (tmp_path / "data").exists()
+
+
+def test_a_stop_before_the_daemon_is_up_is_clean_too():
+    script = (
+        "import signal; from ifms_daemon.cli import main, run; "
+        "run.settings_of = lambda _: signal.raise_signal(signal.SIGTERM) or 1 / 0; main.main(['run'])"
+    )
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

@@ -4,7 +4,10 @@ import os
 import socket
 import sys
 
+from drivers.errors import InputError
+from ifms_daemon.pipeline.alarms import Alarm
 from ifms_daemon.service import supervisor
+from ifms_daemon.service.health import is_broken
 from ifms_daemon.service.journal import MAX_KINDS, LineWriter, RepeatFilter, journal
 from ifms_daemon.service.systemd import Notifier
 
@@ -122,3 +125,19 @@ def test_a_reader_that_stalls_holds_nobody_up():
     lines.close(30)
     os.close(writing)
     assert lines.broken
+
+
+def test_a_failure_that_explains_itself_has_no_traceback(caplog):
+    def read():
+        raise InputError("the store", "is damaged", "Wait.")
+
+    supervisor.Supervisor().attempt("recompute", read)
+    assert "is damaged" in caplog.text and "Traceback" not in caplog.text
+
+
+def test_a_station_whose_windows_fail_is_not_healthy():
+    def failed(task):
+        return [Alarm(0, "task_failed", task, True, "warning", "")]
+
+    assert is_broken(failed("windows")) and is_broken(failed("acquisition"))
+    assert not is_broken([*failed("page"), Alarm(0, "pressure_critical", "", True, "critical", "")])

@@ -71,10 +71,13 @@ async def assert_as_replayed(parts):
     finder = EventFinder(parts.config.events)
     events = finder.push(Records.of(replayed)) + finder.finish()
     assert events
-    assert [(each.peak_us, each.local_peak_mpa) for each in store.events.read()] == [
-        (each.peak_us, each.local_peak_mpa) for each in events
+    # The end of one that is under way is stored only now and then.
+    ends_us = {each.start_us: each.end_us for each in events}
+    assert events == [
+        replace(each, end_us=ends_us.get(each.start_us), ongoing=False) if each.ongoing else each
+        for each in store.events.read()
     ]
-    assert [each.start_us for each in store.events.read()] == [each.start_us for each in events]
+    assert store.outbox.latest is None or store.outbox.latest[1] in replayed
     highest = max(events, key=lambda event: event.local_peak_mpa)
     maximum = parts.history.season_maximum(START_US)
     assert (maximum["time"], maximum["local_peak_mpa"]) == (
@@ -92,11 +95,12 @@ def test_a_gap_that_is_caught_up_while_scans_flow(tmp_path_factory, seed, first,
         block, resumed = gusts(seed=seed), first + length
         async with running(tmp_path_factory.mktemp("gap")) as parts:
             parts.arrive(block.take(slice(first)))
+            await parts.catch_up()
             parts.arrive(block.take(slice(resumed, resumed + after)))
             latest = parts.store.outbox.latest
             parts.store.scans.add_late(block.take(slice(first, resumed)))
             await parts.catch_up()
-            assert parts.store.outbox.latest == latest
+            assert parts.store.outbox.latest[1].time_us == latest[1].time_us
             parts.arrive(block.take(slice(resumed + after, None)))
             await assert_as_replayed(parts)
 
@@ -108,7 +112,9 @@ def test_a_restart_carries_on_with_what_quality_control_knew(tmp_path):
         block = gusts()
         block.values[block.channels.index("H7")] = 350.0655
         async with running(tmp_path) as parts:
-            parts.arrive(block.take(slice(200)))
+            parts.arrive(block.take(slice(190)))
+            await parts.catch_up()
+            parts.arrive(block.take(slice(190, 200)))
         async with running(tmp_path) as parts:
             parts.arrive(block.take(slice(230, None)))
             assert parts.given_out[0].time_us == START_US + 230 * SECOND_US
@@ -128,6 +134,7 @@ def test_windows_from_before_the_model_was_built_are_computed_again(tmp_path, re
     async def story():
         async with running(tmp_path, has_model=False) as parts:
             parts.arrive(gusts().take(slice(100)))
+            await parts.catch_up()
             assert {window.fields["method"] for window in parts.given_out} == {"opit2"}
             if not restarted:
                 return await finish(parts)
@@ -137,14 +144,47 @@ def test_windows_from_before_the_model_was_built_are_computed_again(tmp_path, re
     asyncio.run(story())
 
 
+def test_the_latest_window_of_a_quiet_line_is_corrected_too(tmp_path):
+    async def story():
+        async with running(tmp_path, has_model=False) as parts:
+            parts.arrive(gusts(100))
+            parts.live.flush()
+            await parts.live.take_model(reference_influence())
+            await assert_as_replayed(parts)
+            assert parts.store.outbox.latest[1].fields["method"] == "bayes"
+
+    asyncio.run(story())
+
+
+def test_an_event_keeps_no_figure_from_a_stretch_that_turns_out_a_test(tmp_path):
+    async def story():
+        mpa = np.full(90, 1.0)
+        mpa[60] = 2.0
+        block, start_us = scans_under(band_load(mpa)), START_US + 50 * SECOND_US
+        # The highest pressure comes earlier, from a narrow contact with less load in all.
+        block.values[:, 20] = scans_under(band_load(np.array([3.0]), 0.53, 0.69)).values[:, 0]
+        async with running(tmp_path) as parts:
+            parts.arrive(block)
+            await parts.catch_up()
+            parts.store.flush()
+            (event,) = parts.store.events.read()
+            assert event.peak_us < start_us
+            parts.store.test_spans.put(start_us, start_us + 12 * SECOND_US)
+            parts.store.recompute.add(start_us, start_us + 12 * SECOND_US)
+            await assert_as_replayed(parts)
+
+    asyncio.run(story())
+
+
 def test_stragglers_and_repeats_are_counted_once_and_never_become_the_latest(tmp_path):
     async def story():
         block = gusts()
         async with running(tmp_path) as parts:
             parts.arrive(block.take(np.r_[0:100, 160:400]))
+            await parts.catch_up()
             latest = parts.store.outbox.latest
             parts.arrive(block.take(np.r_[90:160, 399]))
-            assert parts.store.outbox.latest == latest
+            assert parts.store.outbox.latest[1].time_us == latest[1].time_us
             await assert_as_replayed(parts)
 
     asyncio.run(story())
@@ -158,6 +198,7 @@ def test_when_the_clock_steps_back_live_windows_go_on_and_both_passes_count(tmp_
         marks = np.where(np.arange(150) < 100, Mark.CLOCK_STEPPED, 0).astype(np.uint8)
         async with running(tmp_path) as parts:
             parts.arrive(gusts())
+            await parts.catch_up()
             parts.arrive(replace(again, marks=marks).take(slice(30)))
             assert parts.store.outbox.latest[1].time_us == START_US + 329 * SECOND_US
             await parts.catch_up()
@@ -186,10 +227,10 @@ def test_a_thickness_that_comes_late_reaches_the_windows_of_its_time(tmp_path):
         async with running(tmp_path) as parts:
             watch = ConditionsWatch(parts.config, parts.store, parts.live, list)
             parts.arrive(gusts().take(slice(300)))
+            await parts.catch_up()
             parts.store.thickness.add([ThicknessReading(START_US + 100 * SECOND_US, 0.52)])
-            parts.store.flush()
-            await watch.refresh()
-            watch.settle()
+            await watch.settle()
+            await parts.catch_up()
             parts.arrive(gusts().take(slice(300, None)))
             assert parts.given_out[-1].fields["ice_thickness_m"] == 0.52
             await assert_as_replayed(parts)

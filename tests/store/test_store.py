@@ -136,7 +136,7 @@ def test_late_windows_follow_only_if_changed_and_never_become_latest(settings):
             Origin.CORRECTION,
             Origin.LATE,
         ]
-        assert store.outbox.latest[1] == window(2)
+        assert store.outbox.latest[1] == window(2, 2.0)
     with Store.for_daemon(settings) as store:
         assert list(store.windows.read(end_us=at(3))) == [window(1, detail=True), window(2, 2.0)]
         assert store.outbox.latest[1].time_us == at(2)

@@ -37,7 +37,7 @@ class Acquisition:
     ) -> None:
         self._site, self._on_scans = Site(settings, store, host or HostClock()), on_scans
         self._line = line or line_to(settings.logger.port, settings.logger.baud)
-        self._policy = StormPolicy(settings, storm=self._site.ledger.storm)
+        self._policy = StormPolicy(settings, storm=self._site.controls and self._site.ledger.storm)
         self._intake = Intake(self._site, self._scans_arrived)
         self._dialogue = Dialogue(self._line, self._intake.take)
         self._control = Control(self._site, self._dialogue, self._intake, self._policy)
@@ -70,8 +70,9 @@ class Acquisition:
         return not self._ended and self._now_s() - self._connection.stirred_s < STALLED_S
 
     def observe(self, local_peak_mpa: float, time_us: int) -> None:
-        self._policy.observe_load(local_peak_mpa, time_us)
-        self._heed_the_policy()
+        if self._site.controls:
+            self._policy.observe_load(local_peak_mpa, time_us)
+            self._heed_the_policy()
 
     def observe_wind(self, wind_m_s: float, time_us: int) -> None:
         self._policy.observe_wind(wind_m_s, time_us)
@@ -139,6 +140,6 @@ class Acquisition:
         self._on_scans(block)
 
     def _heed_the_policy(self) -> None:
-        if self._site.controls and self._policy.storm != self._site.ledger.storm:
+        if self._policy.storm != self._site.ledger.storm:
             self._site.ledger.storm = self._policy.storm
             self._dialogue.nudge()

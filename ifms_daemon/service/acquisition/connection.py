@@ -124,5 +124,6 @@ class Connection:
 
     def _complain(self, trouble: str) -> None:
         if trouble != self.trouble:
-            log.log(logging.WARNING if trouble else logging.INFO, "%s", trouble or "The logger is back")
+            all_clear = "The logger is back" if self._site.controls else "The logger's port is open again"
+            log.log(logging.WARNING if trouble else logging.INFO, "%s", trouble or all_clear)
             self.trouble = trouble

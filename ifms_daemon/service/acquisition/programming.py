@@ -13,6 +13,7 @@ from ifms_daemon.service.acquisition.troubles import foreign_job
 log = logging.getLogger(__name__)
 
 LISTEN_S = 1.2
+LONGEST_LISTEN_S = 75.0
 MOST_HALVINGS = 6
 MOST_REFUSALS = 3
 
@@ -26,6 +27,8 @@ class JobError(Exception):
 class Programmer:
     def __init__(self, site: Site, dialogue: Dialogue, logger: Dt80, intake: Intake) -> None:
         self._site, self._dialogue, self._logger, self._intake = site, dialogue, logger, intake
+        # Where the logger lists no job, only a record shows that one runs.
+        self._listen_s = min(LISTEN_S * max(site.longest_period_s, 1), LONGEST_LISTEN_S)
         self.warning = ""
         self.spoilt: set[str] = set()  # jobs of our name whose records don't fit it
 
@@ -36,7 +39,7 @@ class Programmer:
         self._refuse_if_foreign(name)
         await self._logger.set_switches()
         if not name:
-            await self._dialogue.until(lambda: self._intake.heard_job, LISTEN_S)
+            await self._dialogue.until(lambda: self._intake.heard_job, self._listen_s)
             self._refuse_if_foreign(name := self._intake.heard_job)
         job = self._site.job_called(name) if name and name not in self.spoilt else None
         if name and not job:
@@ -98,7 +101,7 @@ class Programmer:
         if await self._logger.run_stored_job(job.name):
             return False
         return await self._listed_job() == job.name or await self._dialogue.until(
-            lambda: self._intake.heard_job == job.name, LISTEN_S
+            lambda: self._intake.heard_job == job.name, self._listen_s
         )
 
     async def _listed_job(self) -> str | None:

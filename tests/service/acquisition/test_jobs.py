@@ -184,3 +184,11 @@ def test_the_probe_says_what_to_fix_and_changes_nothing(field, options, fault, o
     assert found.ok == ok
     assert re.search(words, found.message)
     assert set(station.commands) <= {"", "Q", "T", "D", "LISTD"}
+
+
+def test_a_slow_job_is_left_alone_where_there_is_no_listing(field):
+    station = field(sampling={"calm": FEWER["calm"] | {"rate_hz": 0.1}})
+    send = station.cable.send
+    station.cable.send = lambda data: send(data.replace(b"LISTD", b"LISTX"))
+    assert station.run(2).start().run(40).state.heard
+    assert entered(station) == []

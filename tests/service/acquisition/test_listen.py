@@ -88,3 +88,8 @@ def test_a_frozen_network_link_is_opened_afresh(field, mode):
     station.cable.close = thaw
     assert station.run(4).state.silent_s > 3
     assert station.run(30).state.silent_s < 1.5
+
+
+def test_a_high_load_starts_no_storm_that_could_never_end(listener):
+    listener.acquisition.observe(3.0, 0)
+    assert listener.state.storm_reason == ""
