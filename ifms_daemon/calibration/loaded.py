@@ -35,8 +35,8 @@ def _explained(plate: Plate, rows: tuple[int, ...], microstrain: Floats, least: 
     if microstrain.max() <= least:
         return False
     cone = cone_of(_influence(plate), rows, None)
-    excess = cone.excess(microstrain[:, None], cone.slack(np.full(len(rows), _ZERO_ERROR_MICROSTRAIN)))
-    return bool(excess[0] <= _MODEL_ERROR * microstrain.max())
+    slack = cone.slack(np.full(len(rows), _ZERO_ERROR_MICROSTRAIN))
+    return not len(cone.crossed(microstrain[:, None], slack, _MODEL_ERROR))
 
 
 @lru_cache(maxsize=2)

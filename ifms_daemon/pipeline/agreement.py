@@ -55,9 +55,7 @@ def find_conflicts(
         cone = cone_of(influence, gauges, None if compensated[example] else tuple(common.tolist()))
         slack = cone.slack(tolerance.floor[list(gauges)])
         read = pick(strain, gauges, scans)
-        excess = cone.excess(read, slack)
-        beyond = np.flatnonzero(excess > 0)
-        beyond = beyond[excess[beyond] > tolerance.share * abs(read[:, beyond]).max(axis=0)]
+        beyond = cone.crossed(read, slack, tolerance.share)
         if not len(beyond):
             continue
         read = read[:, beyond]

@@ -13,7 +13,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from drivers.arrays import Bools, Floats
+from drivers.arrays import Bools, Floats, Ints
 from ifms_daemon.mechanics.influence import Influence
 
 _SCANS_IN_CACHE = 1024
@@ -28,15 +28,24 @@ class Cone:
         spread: Floats = np.sqrt(self.walls**2 @ error**2)[:, None]
         return spread
 
-    def excess(self, strain: Floats, slack: Floats) -> Floats:
-        """How far each scan lies beyond the walls and their slack."""
-        excess = np.empty(strain.shape[1])
+    def crossed(self, strain: Floats, slack: Floats, share: float) -> Ints:
+        """The scans that lie beyond a wall and its slack, by over this share of their largest strain."""
+        near = np.flatnonzero(self._excess(strain, slack, np.float32) > 0)
+        if len(near):
+            strain = strain[:, near]
+            near = near[self._excess(strain, slack, np.float64) > share * abs(strain).max(axis=0)]
+        return near
+
+    def _excess(self, strain: Floats, slack: Floats, precision: type[np.floating]) -> Floats:
+        """Single precision is quicker, and enough to clear most scans."""
+        walls = np.hstack((self.walls, -slack)).astype(precision)
+        excess = np.empty(strain.shape[1], precision)
+        padded = np.ones((len(strain) + 1, min(len(excess), _SCANS_IN_CACHE)), precision)
         for start in range(0, len(excess), _SCANS_IN_CACHE):
-            scans = slice(start, start + _SCANS_IN_CACHE)
-            beyond = self.walls @ strain[:, scans]
-            beyond -= slack
-            beyond.max(axis=0, initial=-np.inf, out=excess[scans])
-        return excess
+            part = excess[start : start + _SCANS_IN_CACHE]
+            padded[:-1, : len(part)] = strain[:, start : start + len(part)]
+            (walls @ padded[:, : len(part)]).max(axis=0, initial=-np.inf, out=part)
+        return excess.astype(np.float64, copy=False)
 
     def mended(self, strain: Floats, slack: Floats, direction: Floats, allowed: Floats) -> Bools:
         """Whether some shift along `direction` brings each scan within `allowed` of every wall."""
