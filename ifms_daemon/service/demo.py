@@ -61,6 +61,7 @@ def run_demo(
     with Store.for_daemon(settings) as store, logger:
         rig, daemon = logger.rig, Daemon(settings, store)
         store.scans.add_late(rig.scans(rig.start_us - PAST_US, rig.start_us))
+        store.flush()  # or the first windows would lack them
         assert settings.radiometer and settings.radiometer.file
         radiometer = SimulatedRadiometer(
             settings.radiometer.file, lambda _: rig.band.thickness, _RADIOMETER_EVERY_S, seed

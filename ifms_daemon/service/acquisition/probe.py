@@ -81,7 +81,7 @@ async def _ask(
     if name and job_of(settings).is_called(name):
         message = f"The logger runs the settings' job, {name}."
     else:
-        runs = f"runs the job {name!a}" if name else "has no job"
+        runs = f"runs the job {name!a}" if name else "names no job"
         message = f"The logger answers, and {runs}. `ifms run` will give it the settings' job."
     if reading := await logger.read_clock(sets_format=False):
         host_us = host.now_us()

@@ -128,11 +128,21 @@ class Timeline:
         # Had the clock been reset again, less time would have passed on it than has passed here.
         if last.stamp_us < stamp_us and estimate_us - last.epoch.offset_us < SLACK_US:
             return last.epoch.offset_us
+        if not arrival.trusted and self._is_only_late(last, stamp_us, estimate_us):
+            return last.epoch.offset_us
         if arrival.trusted or not 0 <= stamp_us - RESET_TO_US < 180 * DAY_US:
             return estimate_us
         # A host that lost power too may be behind. But the reset can't have come before the last scan.
         unsaved_us = 2 * SECOND_US if self._arrived_s is None else TICK_US
         return max(estimate_us, missed.offset_to_follow(last) + unsaved_us)
+
+    def _is_only_late(self, last: Position, stamp_us: int, estimate_us: int) -> bool:
+        """A clock that was reset since the last scan could not have run this far."""
+        if last.stamp_us >= EARLIEST_US or RESET_TO_US + estimate_us >= last.time_us - SLACK_US:
+            return False
+        # After a restart the host may have lost time, so a step back is then taken for a reset.
+        is_straggler = self._arrived_s is not None and last.stamp_us - stamp_us < stamp_us - RESET_TO_US
+        return last.stamp_us < stamp_us or is_straggler
 
     def _note_missing(self, last: Position, new: Position, elapsed_us: int) -> None:
         step_us, longest_us = new.time_us - last.time_us, 1.5 * min(last.period_us, new.period_us)

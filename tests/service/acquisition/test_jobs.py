@@ -167,7 +167,7 @@ def test_a_job_that_the_logger_could_not_run_is_refused_at_the_start(field, sect
     ("options", "fault", "ok", "words"),
     [
         ({}, "step 3", True, "runs the settings' job.* 3.0 s ahead"),
-        ({"job": None, "synchronised": False}, None, True, "has no job.*not synchronised"),
+        ({"job": None, "synchronised": False}, None, True, "names no job.*not synchronised"),
         ({"job": "foreign"}, None, False, "replace_job"),
         ({}, "silence 100", False, "doesn't answer"),
         ({}, "replug 100", False, "Check the cable"),

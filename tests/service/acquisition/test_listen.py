@@ -93,3 +93,14 @@ def test_a_frozen_network_link_is_opened_afresh(field, mode):
 def test_a_high_load_starts_no_storm_that_could_never_end(listener):
     listener.acquisition.observe(3.0, 0)
     assert listener.state.storm_reason == ""
+
+
+@pytest.mark.parametrize("step_s", [3, -20])
+def test_a_late_record_from_a_clock_that_was_reset_days_ago_is_no_new_reset(listener, step_s):
+    def record(second):
+        stamp = f"1989/01/09,10:00:{second:02}".encode()
+        return seal(CAPTURE[0][:-12].replace(b"2014/05/01,10:00:00", stamp)) + b"\r\n"
+
+    listener.play([record(30)]).run(10).play([record(30 + step_s)])
+    first, second = ScanBlock.join(listener.live).time_us
+    assert second - first == step_s * SECOND_US
