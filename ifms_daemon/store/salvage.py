@@ -40,6 +40,7 @@ def salvage(
     *,
     source: sqlite3.Connection | None = None,
     frugal: bool = False,
+    last_fact_id: int = 0,
 ) -> None:
     """`source` is a connection that still has the file. `frugal` saves only the facts, which are small."""
     path.parent.mkdir(exist_ok=True)
@@ -54,7 +55,7 @@ def salvage(
             target.set_progress_handler(stop, 1000)  # a winter takes minutes, and SIGTERM can't wait
             with target:
                 _rescue(path, source, ["facts"] if frugal else SHAPES, target)
-                _mend(target)
+                _mend(target, last_fact_id)
             scans = target.execute("SELECT total(count) FROM scans").fetchone()[0]
     except BaseException:
         new.unlink(missing_ok=True)
@@ -151,9 +152,13 @@ def _note_lost_scans(target: sqlite3.Connection) -> None:
         Lost.note(target, slot * SLOT_US if rows > 1 else last_us, LATEST_US)
 
 
-def _mend(target: sqlite3.Connection) -> None:
+def _mend(target: sqlite3.Connection, last_fact_id: int) -> None:
     """Queues the windows whose entries were lost, and has those that were lost computed again."""
-    target.execute("UPDATE sqlite_sequence SET seq = seq + ?", (_ID_MARGIN,))
+    saved_id = target.execute("SELECT max(seq) FROM sqlite_sequence").fetchone()[0] or 0
+    target.execute("DELETE FROM sqlite_sequence")
+    target.execute(
+        "INSERT INTO sqlite_sequence VALUES ('facts', ?)", (max(saved_id, last_fact_id) + _ID_MARGIN,)
+    )
     target.execute("INSERT OR IGNORE INTO outbox SELECT seq, time_us, 1, NULL FROM windows")
     cursors = [fact.body for fact in facts.select(target, "WHERE kind = 'cursor' AND key LIKE '%:windows'")]
     first, last = target.execute(

@@ -15,8 +15,9 @@ from pathlib import Path
 from drivers.errors import InputError
 from ifms_daemon.store.connections import open_writer
 from ifms_daemon.store.database import Change, Database
-from ifms_daemon.store.file_watch import DisplacedError, FileWatch
-from ifms_daemon.store.salvage import finish_salvage, salvage
+from ifms_daemon.store.file_watch import FileWatch
+from ifms_daemon.store.repair import Repair
+from ifms_daemon.store.salvage import finish_salvage
 from ifms_daemon.store.schema import is_damage
 
 log = logging.getLogger(__name__)
@@ -25,7 +26,6 @@ COMMIT_DELAY_S = 0.7
 PATIENT_DELAY_S = 1.5
 IDLE_S = 5.0
 RETRY_S = 2.0
-SALVAGE_AGAIN_S = 60.0
 MAX_WAITING_BYTES = 16_000_000
 _OVERHEAD_BYTES = 700  # of the Python objects around a change
 
@@ -44,10 +44,7 @@ class QueuedDatabase(Database):
         self._retry_after = 0.0
         self._asked = self._answered = 0  # flushes
         self._closing = False
-        self._damage: Exception | None = None
-        self._salvage_after = 0.0
-        self._salvage_failed = self._frugal = False
-        self._watch = FileWatch(path)
+        self._repair = Repair(path)
         self._thread: threading.Thread | None = None
 
     def open(self, inspect: Callable[[sqlite3.Connection], object], read: Callable[[], object]) -> None:
@@ -66,10 +63,10 @@ class QueuedDatabase(Database):
             except (sqlite3.DatabaseError, OSError) as error:
                 self._failed(error)
             except InputError:
-                if not self._damage:
+                if not self._repair.damage:
                     raise
-                self._failed(self._damage)
-        if self._frugal:
+                self._failed(self._repair.damage)
+        if self._repair.frugal:
             fix = "Make room on the disk, or move the file to another one."
             raise InputError(self.path, "is damaged, and no new store can be made beside it", fix)
 
@@ -107,7 +104,7 @@ class QueuedDatabase(Database):
                 self._waiting[key] = change
 
     def _met_damage(self, error: Exception) -> None:
-        self._damage = error
+        self._repair.damage = error
 
     def _run(self, chore: Chore, gave_up: Callable[[Sequence[Change]], None]) -> None:
         closing = busy = False
@@ -151,9 +148,10 @@ class QueuedDatabase(Database):
             with connection:
                 for change in batch.values():
                     _apply(change, connection)
+                self._repair.last_fact_id = connection.execute("SELECT max(id) FROM facts").fetchone()[0] or 0
         except (sqlite3.DatabaseError, OSError) as error:
             if again and is_damage(error):
-                self._damage = error
+                self._repair.damage = error
                 return self._commit(batch, again=False)
             self._failed(error)
             return False
@@ -168,52 +166,23 @@ class QueuedDatabase(Database):
             return chore(self._connection())
         except (sqlite3.DatabaseError, OSError) as error:
             if is_damage(error):
-                self._damage = error
+                self._repair.damage = error
             return False
 
     def _connection(self) -> sqlite3.Connection:
-        # A salvage that fails, as for want of room, must not stop the writes that still succeed.
-        if self._damage and not self._closing and time.monotonic() >= self._salvage_after:
-            self._salvage()
+        if self._repair.is_due and not self._closing:
+            self._repair.run(self._writer, self._drop_connections, stop=lambda: self._closing)
         if self._writer is None:
             finish_salvage(self.path)
-            self._writer, self._watch = open_writer(self.path, wait_s=1), FileWatch(self.path)
-        self._watch.check()
+            self._writer, self._repair.watch = open_writer(self.path, wait_s=1), FileWatch(self.path)
+        self._repair.watch.check()
         return self._writer
-
-    def _salvage(self) -> None:
-        source = None
-        try:
-            self._watch.check()
-        except DisplacedError as error:
-            source, self._damage = self._writer, error
-        except OSError:
-            pass
-        saved = (
-            "only calibrations, events and notes, for want of room" if self._frugal else "what can be read"
-        )
-        log.error("%s is damaged (%s): saving %s", self.path, self._damage, saved)
-        try:
-            salvage(
-                self.path, self._drop_connections, lambda: self._closing, source=source, frugal=self._frugal
-            )
-        except (sqlite3.DatabaseError, OSError) as error:
-            log.error("the salvage failed, and will be tried again: %s", error)
-            self._salvage_failed = True
-            self._salvage_after = time.monotonic() + (1 if self._frugal else 60) * SALVAGE_AGAIN_S
-        else:
-            self._drop_connections()
-            self._damage, self._salvage_after = None, time.monotonic() + SALVAGE_AGAIN_S
-            self._salvage_failed = self._frugal = False
 
     def _failed(self, error: Exception) -> None:
         with self._wake:
             self._due = self._retry_after = time.monotonic() + RETRY_S
         if is_damage(error):
-            self._damage = error
-            if self._salvage_failed and not self._frugal:
-                # The file is of no use as it is, and the scans to come need one that is.
-                self._frugal, self._salvage_after = True, 0.0
+            self._repair.note_unusable(error)
         elif self.write_error is None:
             log.error("%s can't be written (%s): holding new data in memory", self.path, error)
         self.write_error = str(error)

@@ -10,6 +10,7 @@ from drivers.scans import ScanBlock
 from ifms_daemon.pipeline.calibration import Calibration
 from ifms_daemon.store import salvage, upkeep, writer
 from ifms_daemon.store.outbox import Lane
+from ifms_daemon.store.schema import DamageError
 from ifms_daemon.store.store import Store
 from tests.support.command import wait_for
 from tests.support.disk import full_disk
@@ -173,3 +174,18 @@ def test_with_no_room_for_a_salvage_logging_goes_on_with_the_calibrations(settin
         assert [each.name for each in store.calibrations.all()] == ["autumn"]
         assert [span.end_us > at(AFTER) for span in store.lost.pending()] == [True]
     assert [aside.read_bytes() for aside in salvage.set_aside_files(path)] == [damaged]
+
+
+def test_facts_after_a_total_loss_still_follow_a_sinks_cursor(settings):
+    with Store.for_daemon(settings) as store:
+        for number in range(20):
+            store.state.set(f"note {number}", number)
+        store.flush()
+        cursor = store.facts_after(0, 99)[-1].id
+        for file in (store.path, Path(f"{store.path}-wal")):
+            overwrite(file, 0, b"?" * file.stat().st_size)
+        store._database._met_damage(DamageError())  # as the patrol does in time
+        store.weather.add(at(0), {"wind_m_s": 3.0})
+        assert store.flush()
+        assert "weather" in {fact.kind for fact in store.facts_after(cursor, 99)}
+        assert [(span.start_us, span.end_us > at(0)) for span in store.lost.pending()] == [(0, True)]
