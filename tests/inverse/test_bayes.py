@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -155,3 +157,12 @@ def test_the_profiles_interval_holds_the_pressure_on_the_ice():
     found = operators("bayes", "ifms")(ALL, Band(0.45, 0.5)).profiles(strain, model.x[50:90])
     truth = loads.pressure[50:90]
     assert 0.82 < np.mean((found.low <= truth) & (truth <= found.high)) < 0.98
+
+
+def test_the_last_bits_of_the_model_change_no_figure():
+    """They differ from one machine to another, whose replay must still equal the station's records."""
+    model, random = model_of("ifms"), np.random.default_rng(0)
+    other = replace(model, strain=model.strain * (1 + random.normal(0, 1e-12, model.strain.shape)))
+    strain = model.strain_under(np.array([model.cover(top, top + 0.3) for top in (0.4, 0.5, 0.7)]).T * 1e6)
+    first, second = (bayes(each, ALL, None, (1e-6,) * 9).refine(strain).local_peak for each in (model, other))
+    assert first == approx(second, rel=1e-8)

@@ -56,7 +56,10 @@ class Mixture:
         self._windows = rows[:, WINDOWS].swapaxes(0, 1).copy()
 
         variance = _squared_length(responses.figures) - _squared_length(explained)
-        highest = variance[:, WINDOWS][np.arange(count), responses.figures[:, WINDOWS, 0].argmax(axis=1)]
+        # On an even load the windows are equal, and the last bit of the model must not choose between them.
+        means = responses.figures[:, WINDOWS, 0]
+        top = (means >= means.max(axis=1, keepdims=True) * (1 - 1e-9)).argmax(axis=1)
+        highest = variance[:, WINDOWS][np.arange(count), top]
         local_variance = np.maximum(highest + variance[:, WINDOWS].mean(axis=1), 0) / 2
         self._lift = _HIGHEST_OF_MANY * np.sqrt(local_variance)[:, None]
         self._peak_ratio = responses.peak / responses.local_peak
