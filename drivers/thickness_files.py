@@ -19,6 +19,7 @@ _THICKNESS = ("ice_thickness_m", "thickness_m", "ice_m")
 _DELAY = ("delay_ns", "time_delay_ns", "tau_ns")
 NAMES = ("time", *_THICKNESS, *_DELAY, *TIME_NAMES)
 
+_MOST_USUAL_M = 3
 _FREQUENCY = re.compile(r"(\d+(?:[.,]\d+)?)[ _]?\(?([gm])hz\)?", re.IGNORECASE)
 _NO_HINTS, _AT_NADIR = Hints(), Wibar()
 
@@ -47,8 +48,11 @@ def _thicknesses(table: Table, wibar: Wibar) -> Iterator[float | None]:
     if (column := table.column(*_THICKNESS)) is not None:
         metres = _numbers(table, column, "m")
         positive = metres[metres > 0]
-        if len(positive) > 2 and not any(map(usable_thickness, positive)):
-            cause = f"no value under {table.headings[column].name} is a thickness in metres"
+        heading = table.headings[column]
+        # With no unit given, the 8 among 30 and 45 is in centimetres too.
+        too_thick = len(positive) and not heading.stem_and_unit[1] and np.median(positive) > _MOST_USUAL_M
+        if too_thick or (len(positive) > 2 and not any(map(usable_thickness, positive))):
+            cause = f"the values under {heading.name} are not a thickness in metres"
             raise InputError(table.path, cause, "Put the unit in the heading, as in thickness_cm.")
         return map(usable_thickness, metres)
     if (column := table.column(*_DELAY)) is not None:

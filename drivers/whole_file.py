@@ -1,5 +1,6 @@
 """A file that appears whole or not at all."""
 
+import errno
 import os
 import secrets
 import stat
@@ -42,6 +43,10 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
                 # Only with a descriptor given, though unused, does Python follow the link to the file.
                 os.link(_DESCRIPTORS / str(file.fileno()), draft, src_dir_fd=file.fileno())
         draft.replace(target)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) and not error.filename:
+            error.filename = str(path)
+        raise
     finally:
         draft.unlink(missing_ok=True)
 

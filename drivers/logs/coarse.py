@@ -1,4 +1,4 @@
-"""Stamps that were cut to whole seconds or minutes, so that several scans share one."""
+"""Stamps that were cut to seconds, minutes or few decimals of a day, so that several scans share one."""
 
 from dataclasses import replace
 
@@ -9,10 +9,14 @@ from drivers.errors import InputError
 from drivers.logs.rows import Rows, Shape
 from drivers.logs.tally import Tally
 from drivers.scans import Mark, Status
-from drivers.times import SECOND_US
+from drivers.times import DAY_US, SECOND_US
 
 _MINUTE_US = 60 * SECOND_US
 _MOST_IN_A_SECOND = 10
+_MOST_RATE_HZ = 50
+# What stamps may have been cut to. Excel shows a day count with five decimals, and saves what it shows.
+_DAY_COUNT_US = DAY_US // 10**5
+_UNITS = {_MINUTE_US: "whole minutes", SECOND_US: "whole seconds", _DAY_COUNT_US: "five decimals of a day"}
 _FEWEST_SHARED = 3  # fewer are a clock that stepped back
 _MOST_HELD = 10_000
 
@@ -23,14 +27,15 @@ class Spreader:
     def __init__(self, tally: Tally, spread_minutes: bool) -> None:
         self._tally, self._spread_minutes = tally, spread_minutes
         self._unit_us = _MINUTE_US  # the coarsest that all stamps so far are multiples of; 0 if none
+        self._divisor_us = DAY_US  # the greatest that they and a day have in common
         self._held: dict[Shape, Rows] = {}
         self._full: dict[int, int] = {}  # by the number of channels read: the scans in a whole unit
         self._last_us: int | None = None
 
     def push(self, rows: Rows) -> list[tuple[Rows, Codes | None]]:
-        for unit_us in (_MINUTE_US, SECOND_US):
-            if self._unit_us == unit_us and (rows.stamp_us % unit_us).any():
-                self._unit_us = SECOND_US if unit_us == _MINUTE_US else 0
+        if self._unit_us and (rows.stamp_us % self._divisor_us).any():
+            self._divisor_us = int(np.gcd.reduce(rows.stamp_us, initial=self._divisor_us))
+            self._unit_us = next((unit_us for unit_us in _UNITS if not self._divisor_us % unit_us), 0)
         if not self._unit_us:
             return [*self.finish(), (rows, None)]
         if rows.shape in self._held:
@@ -52,20 +57,30 @@ class Spreader:
     def _spread(self, rows: Rows) -> tuple[Rows, Codes | None]:
         before_us, self._last_us = self._last_us, int(rows.stamp_us[-1])
         shared = np.diff(rows.stamp_us) == 0
-        if not self._unit_us or not (shared.any() or self._full):
+        # Such a stamp is off by up to half its unit, even where no other scan shares it.
+        all_off = self._unit_us == _DAY_COUNT_US and (bool(self._full) or (~shared).sum() > _FEWEST_SHARED)
+        if not self._unit_us or not (shared.any() or self._full or all_off):
             return rows, None
         kind = (rows.status != Status.NOT_READ).sum(axis=0)
         shared &= np.diff(kind) == 0
         # A row that is simply there twice is a repeat, not a later scan.
         later = shared & (abs(np.diff(rows.values)) > 0).any(axis=0)
-        if not self._full and later.sum() < _FEWEST_SHARED:
+        if not (self._full or all_off) and later.sum() < _FEWEST_SHARED:
             return rows, None
         starts = np.flatnonzero(np.concatenate(([True], ~shared)))
         counts = np.diff(starts, append=len(rows))
         is_minutes = self._unit_us == _MINUTE_US and (len(starts) > 1 or counts[0] > _MOST_IN_A_SECOND)
-        unit_us, unit = (_MINUTE_US, "minutes") if is_minutes else (SECOND_US, "seconds")
+        unit_us = _MINUTE_US if is_minutes else min(self._unit_us, SECOND_US)
+        place = f"{self._tally.path}, line {rows.lines[starts[counts.argmax()]]}"
+        only_days = self._divisor_us == DAY_US and (len(starts) > 1 or counts[0] > 60 * _MOST_IN_A_SECOND)
+        too_many = counts.max() * SECOND_US > _MOST_RATE_HZ * unit_us
+        if only_days or too_many or (all_off and not self._divisor_us % (10 * _DAY_COUNT_US)):
+            cause = (
+                f"{counts.max()} scans share one stamp, as it has lost its time of day or is rounded too far"
+            )
+            fix = "Use the original file, or save its stamps in one column as yyyy-mm-dd hh:mm:ss.000."
+            raise InputError(place, cause, fix)
         if is_minutes and not self._spread_minutes:
-            place = f"{self._tally.path}, line {rows.lines[starts[counts.argmax()]]}"
             cause = (
                 f"{counts.max()} scans share one stamp, as a spreadsheet has cut the stamps to whole minutes"
             )
@@ -78,9 +93,9 @@ class Spreader:
         begins = (step_us != unit_us) & np.append(step_us[1:] == unit_us, False)
         place_in_unit = np.arange(len(rows)) - np.repeat(starts - begins * (full - counts), counts)
         full_of = np.repeat(full, counts)
-        spread = full_of > 1
+        spread = (full_of > 1) | all_off
         if spread.any():
-            cause = f"the stamps are cut to whole {unit}, so scans were spaced evenly (clock:coarse)"
+            cause = f"the stamps are cut to {_UNITS[unit_us]}, so scans were spaced evenly (clock:coarse)"
             self._tally.note(cause, rows.lines[spread], int(spread.sum()))
         stamp_us = rows.stamp_us + place_in_unit * unit_us // full_of
         return replace(rows, stamp_us=stamp_us), spread * np.uint8(Mark.CLOCK_COARSE)

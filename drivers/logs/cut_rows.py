@@ -27,7 +27,8 @@ def is_cut(last: bytes, before: bytes, delimiter: str) -> bool:
     if not earlier:
         return False
     alike = [each for each in earlier if len(each) == len(cells)]
-    if not alike and len(cells) < len(earlier[-1]):
+    # In free format a line without its unit is as wide as a Time line.
+    if (not alike or delimiter == " ") and len(cells) < len(earlier[-1]):
         return True
     known = [count for each in alike or earlier if (count := decimals(each[-1])) is not None]
     own = decimals(cells[-1])

@@ -7,8 +7,7 @@ from functools import cached_property
 
 from drivers.logs.rows import Shape
 from drivers.tables.headings import Header, Heading, header_of
-from drivers.tables.stamps import TIME_NAMES, time_columns
-from drivers.tables.units import factor_to
+from drivers.tables.stamps import TIME_NAMES, time_columns, zone_in
 
 # Says whether a column is one of the station's channels.
 Wanted = Callable[[Heading], bool] | None
@@ -26,7 +25,7 @@ class Layout:
     stamp_columns: tuple[int, ...]
     columns: tuple[int, ...]  # those that are read as channels
     ignored: tuple[int, ...]  # those that could be channels, but are none of the station's
-    mark: str | None = None  # the decimal mark, which the first row tells
+    mark: str | None = None  # the decimal mark, which the first row with decimals tells
 
     @cached_property
     def alarm_columns(self) -> tuple[int, ...]:
@@ -37,9 +36,8 @@ class Layout:
         return tuple(column for column, each in enumerate(self.headings) if each.key == "loggerclock")
 
     @cached_property
-    def in_utc(self) -> bool:
-        units = (self.headings[column].stem_and_unit[1] for column in self.stamp_columns)
-        return any(unit and factor_to("utc", unit) for unit in units)
+    def zone(self) -> str:
+        return zone_in([self.headings[column] for column in self.stamp_columns])
 
     def columns_within(self, cells: int) -> list[int]:
         return [column for column in self.columns if column < cells]
@@ -47,7 +45,7 @@ class Layout:
     def shape(self, cells: int, zoned: bool) -> Shape:
         headings = tuple(self.headings[column] for column in self.columns_within(cells))
         from_logger = any(heading.key == "tz" for heading in self.headings)
-        return Shape(headings, zoned or self.in_utc, cells=cells, from_logger=from_logger)
+        return Shape(headings, zoned, cells=cells, from_logger=from_logger, zone=self.zone)
 
 
 def layout_of(line: str, wanted: Wanted) -> Layout | None:
@@ -61,7 +59,7 @@ def layout_of(line: str, wanted: Wanted) -> Layout | None:
         return None
     headings = header.headings
     if sum(bool(each.text) for each in headings) < 2 or any(
-        _STAMP_LIKE.search(each.text) for each in headings
+        _STAMP_LIKE.search(each.name) for each in headings
     ):
         return None
     stamps = time_columns(headings)

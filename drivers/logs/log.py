@@ -8,7 +8,7 @@ from drivers.logs.free_format import NO_DATE
 from drivers.logs.layout import Wanted
 from drivers.logs.parquet_log import MAGIC, ParquetLog
 from drivers.logs.text_log import TextLog
-from drivers.logs.tolerant import HOURS_LOST
+from drivers.logs.tolerant import HOURS_LOST, NO_TIME
 from drivers.tables.hints import Hints
 from drivers.tables.text import WrongKindError
 from drivers.weather import is_ndbc
@@ -47,6 +47,8 @@ def why_no_rows(log: Log) -> InputError:
     if skipped:
         most = max(skipped, key=lambda finding: finding.count)
         fix = "It needs a header with a time column, or the logger's records with their times (/D/T or /H)."
+        if most.cause == NO_TIME:
+            fix = "Each needs a date and a time: in a spreadsheet, format them as yyyy-mm-dd hh:mm:ss.000."
         return WrongKindError(
             f"{path}, line {most.lines[0]}", f"no scans: skipped {most.count:,} rows {most.cause}", fix
         )

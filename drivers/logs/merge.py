@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from drivers.arrays import Bools, Ints
+from drivers.arrays import Bools, Floats, Ints
 from drivers.logs.spool import Part
 from drivers.scans import Mark, ScanBlock, Status
 
@@ -14,6 +14,8 @@ BLOCK_SCANS = 50_000
 SAME_TIME_US = 20_000
 _SAME_READING = 2e-7
 _MOST_AT_ONE_TIME = 8
+_SHOWN_DECIMALS = (2, 3, 4)  # to which a spreadsheet may have rounded a copy
+_COARSE_BY_US = 60_000_000
 
 
 def merged(
@@ -57,15 +59,48 @@ def _clear_cut(waiting: list[ScanBlock], next_us: int) -> int:
 
 
 def _once_each(block: ScanBlock) -> ScanBlock:
-    lag = 1
+    block, lag = _without_coarse_copies(block), 1
     while lag <= _MOST_AT_ONE_TIME and len(early := _close(block.time_us, lag)):
         late = early + lag
         holds_late, holds_early = _holds(block, early, late), _holds(block, late, early)
-        drop_early = holds_early & (~holds_late | (block.marks[early] > block.marks[late]))
+        worse = block.marks[early] > block.marks[late]
+        worse |= (
+            (block.marks[early] == block.marks[late]) & _is_precise(block, late) & ~_is_precise(block, early)
+        )
+        drop_early = holds_early & (~holds_late | worse)
         keep = np.ones(len(block), np.bool_)
         keep[early[drop_early]] = keep[late[holds_late & ~drop_early]] = False
         block, lag = (block, lag + 1) if keep.all() else (block.take(keep), 1)
     return _marked(block) if lag > 1 else block
+
+
+def _without_coarse_copies(block: ScanBlock) -> ScanBlock:
+    """A scan whose time was inferred may lie well off its original, so it is known by its readings."""
+    coarse = (block.marks & np.uint8(Mark.CLOCK_COARSE)) > 0
+    if not coarse.any() or coarse.all():
+        return block
+    values = np.nan_to_num(block.values)
+    order = np.lexsort(values)  # which keeps equal readings in time order
+    one, other = order[:-1], order[1:]
+    copies = (values[:, one] == values[:, other]).all(axis=0) & (coarse[one] != coarse[other])
+    copies &= block.time_us[other] - block.time_us[one] < _COARSE_BY_US
+    keep = np.ones(len(block), np.bool_)
+    keep[np.where(coarse[one], one, other)[copies]] = False
+    return block.take(keep)
+
+
+def _is_precise(block: ScanBlock, scans: Ints) -> Bools:
+    """Whether a scan has more decimals than a rounded copy would."""
+    values = block.values[:, scans]
+    return np.asarray((abs(values.round(max(_SHOWN_DECIMALS)) - values) > 1e-9).any(axis=0))
+
+
+def _is_rounding(rounded: Floats, exact: Floats) -> Bools:
+    found = np.zeros(len(exact), np.bool_)
+    for decimals in _SHOWN_DECIMALS:
+        is_round = abs(rounded.round(decimals) - rounded) < 1e-9
+        found |= is_round & (abs(exact - rounded) < 0.501 * 10.0**-decimals)
+    return found
 
 
 def _close(time_us: Ints, lag: int) -> Ints:
@@ -78,6 +113,8 @@ def _holds(block: ScanBlock, one: Ints, other: Ints) -> Bools:
     for values, status in zip(block.values, block.status, strict=True):
         theirs, their_status = values[other], status[other]
         equal = abs(values[one] - theirs) <= _SAME_READING * abs(theirs)
+        if len(unequal := np.flatnonzero(~equal & (their_status == Status.OK))):
+            equal[unequal] = _is_rounding(theirs[unequal], values[one[unequal]])
         no_number = (their_status == status[one]) | (their_status <= Status.MISSING)
         same &= np.where(their_status == Status.OK, equal, no_number)
     return same

@@ -27,6 +27,7 @@ class Shape:
     cells: int = 0  # in the line of a table, stamps and all; else the number of values
     from_logger: bool = False  # a table in the logger's own layout
     marks: int = 0  # doubts about the clock, which an export may carry
+    zone: str = ""  # what the heading of the stamps says of theirs
 
 
 @dataclass(frozen=True, slots=True)

@@ -20,6 +20,7 @@ from drivers.tables.text import PIECE_BYTES, TextFile
 
 WORKERS = min(4, os.cpu_count() or 1)
 _FIRST_BYTES = 1 << 14
+_YEAR_MAY_LEAD = re.compile(r"\d\d[-/]\d\d[-/][0-3]\d(?!\d)")
 _DATED = re.compile(
     rb"(?<![\d/.-])(\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d))"
     rb'(?:[",;\sT]+(?:Time )?(\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?))?'
@@ -123,6 +124,10 @@ class TextLog:
         if self._order is None and needs_order(text):
             dates = self._dates_from(line) if self._path.is_file() else [text]
             self._order = date_order(dates, self._hints.date_order, self._path)
+            if self._order == "day-first" and not self._hints.date_order and _YEAR_MAY_LEAD.match(text):
+                self.tally.remark(
+                    f"{text[:8]} was read as day, month, year. If not, save it with the year in full"
+                )
         return self._known_stamp(text)
 
     def _dates_from(self, line: int) -> Iterator[str]:

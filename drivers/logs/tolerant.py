@@ -12,7 +12,7 @@ from drivers.logs.layout import Layout, Wanted, layout_of
 from drivers.logs.rows import UNREADABLE, RowList, Shape, read_cell
 from drivers.logs.tally import Tally
 from drivers.scans import Mark
-from drivers.tables.headings import split_cells
+from drivers.tables.headings import split_cells, unwrapped
 from drivers.tables.hints import Hints
 from drivers.tables.numbers import decimal_mark
 from drivers.tables.stamps import Stamp, time_of_day_us
@@ -22,12 +22,17 @@ from drivers.tables.units import is_unit
 RECORD_MARK = re.compile(rb';\d{4};[0-9A-Fa-f]{4}|D,\d+,"|,[01];[A-Z],\d')
 _BARE_JOB = re.compile(rb'^(D,\d+,)([^",]+)(,\d{4}/)')
 _PROMPT = re.compile(r"^.{0,200}?(?:(?:DT8\w{0,4}|job)> ?)+", re.IGNORECASE)
+_TERMINAL_STAMP = re.compile(r"^\[[\w /.-]{0,24}\d:\d\d:\d\d[\d. ]{0,12}\] ?")
 _CHATTER = re.compile(r'[\s,;|"]*$|"?(unload complete|copyd|sep=|```|/[a-z]|q$)', re.IGNORECASE)
 _DATA_LIKE = re.compile(r'^"?\d+[-/.:]\d|\d[.,]\d.*\d[.,]\d|^.{1,40} -?\d+\.\d+( \S+)?$')
+_REMARK = re.compile(r"(?!#+[,;\t]|#[A-Z/0]+[!?])#")  # a spreadsheet's #### or #VALUE! is a lost stamp
+_HAS_DECIMALS = re.compile(r"[.,]\d")
+_MOST_UNMARKED_ROWS = 1000  # the fast path waits for the mark
 _A_STAMP = re.compile(r"\d:\d\d:\d\d|\d/\d\d/\d\d")
 _HOURS_LOST = re.compile(r"\d\d:\d\d[.,]\d")
 
 HOURS_LOST = "whose stamp is only minutes and seconds, as a spreadsheet saves it"
+NO_TIME = "with no readable time"
 NO_HEADER = "with no header above, or no time"
 
 
@@ -36,6 +41,7 @@ class LineReader:
         self, tally: Tally, hints: Hints, wanted: Wanted, stamp_of: Callable[[str, int], Stamp]
     ) -> None:
         self._tally, self._wanted, self._stamp_of = tally, wanted, stamp_of
+        self._unmarked_rows = 0
         self.rows = RowList()
         self.layout: Layout | None = None
         self.layouts: dict[Layout, None] = {}
@@ -46,7 +52,7 @@ class LineReader:
         if RECORD_MARK.search(raw.translate(None, b"\x11\x13")):
             self._read_records(raw, number)
             return
-        line = without_debris(decode(raw))
+        line = unwrapped(_TERMINAL_STAMP.sub("", without_debris(decode(raw))), 2)
         if ">" in line:
             line = _PROMPT.sub("", line)
         if self.layout and self._read_row(self.layout, line, number):
@@ -77,10 +83,7 @@ class LineReader:
         except (ValueError, IndexError):
             return False
         if layout.mark is None:
-            numbers = [cells[column] for column in layout.columns_within(len(cells))]
-            sure = any("." in cell for cell in numbers) or layout.delimiter != ";"
-            layout = replace(layout, mark=(decimal_mark(numbers, layout.delimiter) if sure else None) or ",")
-            self.layout = layout
+            self.layout = layout = self._with_mark(layout, cells)
         shape, columns = self._shape_of(len(cells), stamp.offset_us is not None)
         read = [read_cell(cells[column], layout.mark or ".") for column in columns]
         unreadable = [cells[at] for at, cell in zip(columns, read, strict=True) if cell[1] == UNREADABLE]
@@ -97,6 +100,15 @@ class LineReader:
         else:
             self.rows.add(shape, number, stamp.wall_us - (stamp.offset_us or 0), read)
         return True
+
+    def _with_mark(self, layout: Layout, cells: list[str]) -> Layout:
+        """The first row with decimals tells it: a log may open with empty cells, zeros or NotYetSet."""
+        numbers = [cells[column] for column in layout.columns_within(len(cells))]
+        if not any(map(_HAS_DECIMALS.search, numbers)) and self._unmarked_rows < _MOST_UNMARKED_ROWS:
+            self._unmarked_rows += 1
+            return layout
+        sure = any("." in cell for cell in numbers) or layout.delimiter != ";"
+        return replace(layout, mark=(decimal_mark(numbers, layout.delimiter) if sure else None) or ",")
 
     def _shape(self, cells: int, zoned: bool) -> tuple[Shape, list[int]]:
         assert self.layout
@@ -119,8 +131,8 @@ class LineReader:
             self._use(replace(self.layout, headings=tuple(headings)))
         elif any(map(_HOURS_LOST.fullmatch, cells[:1])):
             self._tally.skip(HOURS_LOST, [number])
-        elif _DATA_LIKE.search(line[:1000]) and not line.startswith("#"):
-            self._tally.skip("with no readable time" if self.layout else NO_HEADER, [number])
+        elif _DATA_LIKE.search(line[:1000]) and not _REMARK.match(line):
+            self._tally.skip(NO_TIME if self.layout else NO_HEADER, [number])
         else:
             self._tally.note("passed over a line of text", [number])
 

@@ -14,6 +14,9 @@ from drivers.scans import ScanBlock, Status
 from drivers.tables.headings import Heading, key_of
 from drivers.tables.units import factor_to
 
+_SAMPLE_ROWS = 200
+_LEAST_GAUGE_OHM = 100
+
 
 @dataclass(frozen=True, slots=True)
 class Channel:
@@ -45,10 +48,14 @@ class Wiring:
 
     def block_of(self, rows: Rows, tally: Tally) -> ScanBlock | None:
         """With the stamps for its times, and without the rows that hold no reading."""
+        if rows.shape.headings and rows.status.any():
+            # R and pandas fill another schedule's empty cells with NA. Those that were due are found below.
+            rows.status[rows.status == Status.MISSING] = Status.NOT_READ
         names = self._by_heading(rows, tally) if rows.shape.headings else self._by_place(rows, tally)
         if not any(names):
             return None
         values, status = self._gathered(rows, names, tally)
+        self._note_rounding(values, tally)
         schedule = self._schedules_of(status, rows, set(names))
         return ScanBlock(
             self.names,
@@ -123,6 +130,20 @@ class Wiring:
                 np.copyto(values[row], rows.values[column], where=filled)
                 np.copyto(status[row], rows.status[column], where=filled)
         return values, status
+
+    def _note_rounding(self, values: Floats, tally: Tally) -> None:
+        """A spreadsheet saves the decimals that it shows."""
+        sample = values[:, :_SAMPLE_ROWS][[channel.unit == "ohm" for channel in self.channels]]
+        sample = np.unique(sample[(sample > _LEAST_GAUGE_OHM) & (sample != sample.round())])
+        if (
+            len(sample) > 2
+            and values.shape[1] >= _SAMPLE_ROWS
+            and (abs(sample.round(3) - sample) < 1e-9).all()
+        ):
+            tally.remark(
+                "its readings are rounded to 0.001 ohm or coarser, which adds error to every figure. "
+                "Use the original file, or save it with all its decimals"
+            )
 
     def _schedules_of(self, status: Codes, rows: Rows, offered: set[str | None]) -> Codes:
         """Also tells an empty cell in a scan's own schedule, which is missing, from one that wasn't due."""

@@ -14,8 +14,10 @@ from drivers.tables.units import is_unit
 MAX_COLUMNS = 8192
 DELIMITERS = ",;\t| "
 
-# pandas numbers the repeats of a name, as in "R0 (Ohm).1".
-_BRACKETED = re.compile(r"(.+?) ?[(\[]([^()\[\]]{0,40})[)\]](?:\.\d+)?")
+# pandas, Excel's tables, R and polars number the repeats of a name, as in "R0 (Ohm).1" or "R0 (Ohm)2".
+_BRACKETED = re.compile(r"(.+?) ?[(\[]([^()\[\]]{0,40})[)\]](?:(?:[._]*|_duplicated_)\d+)?")
+_WITH_OFFSET = re.compile(r"(.+?)[,_ ]+((?:UTC|GMT) ?[-+]\d\d?(?::?\d\d)?)", re.IGNORECASE)
+_WRAPPED = re.compile(r'"((?:[^"]|"")*+)"')
 
 
 @lru_cache(maxsize=4096)
@@ -35,7 +37,7 @@ class Heading:
     @classmethod
     def of(cls, text: str) -> Self:
         plain = " ".join(text.replace("\uff08", "(").replace("\uff09", ")").split())
-        found = _BRACKETED.fullmatch(plain) if len(plain) < 300 else None
+        found = _BRACKETED.fullmatch(plain) or _WITH_OFFSET.fullmatch(plain) if len(plain) < 300 else None
         return cls(text, found[1].strip(), found[2].strip()) if found else cls(text, plain, "")
 
     @property
@@ -46,6 +48,15 @@ class Heading:
     @property
     def key(self) -> str:
         return key_of(self.stem_and_unit[0])
+
+
+def unwrapped(line: str, commas: int) -> str:
+    """A spreadsheet that expects semicolons saves a line with that many commas as one cell."""
+    cell = line.rstrip(";")
+    if ";" in cell or cell.count(",") < commas:
+        return line
+    found = _WRAPPED.fullmatch(cell)
+    return found[1].replace('""', '"') if found else cell
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:

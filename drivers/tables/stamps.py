@@ -23,6 +23,8 @@ _CLOCK = (
 )
 _STAMP = re.compile(rf"(.{{6,30}}?)(?:(?:t|,? +|_){_CLOCK})?")
 _TIME_OF_DAY = re.compile(_CLOCK)
+_DATE_TWICE = re.compile(r"^(\S{8,10}) (?=\1)")
+_ZONE = re.compile(r"[A-Z]{2,4}T|(?i:local( time)?|z|(utc|gmt)( ?[-+]\d\d?(:?\d\d)?)?)|[A-Z][a-z]+/[A-Z]\w+")
 _COMPACT = re.compile(r"(\d{8})[t_ ]?(\d\d)(\d\d)(\d\d)")
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d\d)(?!\d)")
 
@@ -35,10 +37,27 @@ class Stamp(NamedTuple):
 def time_columns(headings: Sequence[Heading]) -> tuple[int, ...]:
     """The one column of stamps, or those of the date and the time of day. Empty if there is none."""
     first = {heading.key: column for column, heading in reversed(list(enumerate(headings)))}
-    for day, clock in (("date", "time"), ("datum", "zeit"), ("date", "heure")):
+    for day, clock in (("date", "time"), ("datum", "zeit"), ("datum", "uhrzeit"), ("date", "heure")):
         if day in first and clock in first and "timestamp" not in first:
             return first[day], first[clock]
     return next(((first[name],) for name in TIME_NAMES if name in first), ())
+
+
+def zone_in(headings: Sequence[Heading]) -> str:
+    """As in `Time (UTC-5)`, `time_utc` or `Time (EST)`."""
+    return next((unit for each in headings if _ZONE.fullmatch(unit := each.stem_and_unit[1])), "")
+
+
+def offset_of(zone: str) -> int | None:
+    """East of UTC. None for a name such as CST, which several zones share."""
+    try:
+        return parse_stamp(f"1970-01-01 00:00 {zone.replace(' ', '')}").offset_us
+    except ValueError:
+        return None
+
+
+def unheeded_zone(zone: str) -> str:
+    return f"its heading says {zone}, but its stamps were read as UTC. Give --timezone" if zone else ""
 
 
 def parse_stamp(text: str, order: DateOrder = "day-first") -> Stamp:
@@ -46,6 +65,8 @@ def parse_stamp(text: str, order: DateOrder = "day-first") -> Stamp:
     plain = (text if text.isascii() else unicodedata.normalize("NFKC", text)).strip().lower()
     if len(plain) > 64:
         raise ValueError(text)
+    # A spreadsheet marks text with an apostrophe, and a column of times may repeat the date before it.
+    plain = _DATE_TWICE.sub("", plain.removeprefix("'"))
     if (compact := _COMPACT.match(plain)) and compact[1] >= str(FIRST_YEAR):
         plain = compact.expand(r"\1 \2:\3:\4") + plain[compact.end() :]
     elif re.fullmatch(r"(\d{5}|\d{9,19})([.,]\d+)?", plain):

@@ -12,10 +12,10 @@ import numpy as np
 
 from drivers.arrays import Floats, Ints
 from drivers.errors import InputError
-from drivers.tables.headings import Header, Heading, header_of, split_cells
+from drivers.tables.headings import Header, Heading, header_of, split_cells, unwrapped
 from drivers.tables.hints import Hints
 from drivers.tables.numbers import decimal_mark, parse_number
-from drivers.tables.stamps import date_order, parse_stamp
+from drivers.tables.stamps import date_order, offset_of, parse_stamp, unheeded_zone, zone_in
 from drivers.tables.text import TextFile, decode, without_debris
 from drivers.tables.units import factor_to, is_unit
 from drivers.tables.zones import Zone, choose_instants
@@ -98,7 +98,8 @@ class Table:
         """From one column, or from those of the date and the time of day."""
         texts = [" ".join(row[column] for column in columns).strip() for row in self.rows]
         order = date_order(texts, self.hints.date_order, self.path)
-        in_utc = any(factor_to("utc", self.headings[each].stem_and_unit[1] or "?") for each in columns)
+        zone = zone_in([self.headings[column] for column in columns])
+        east_us = offset_of(zone)
         time_us, local = np.empty(len(texts), np.int64), np.empty(len(texts), np.bool_)
         for row, text in enumerate(texts):
             try:
@@ -106,7 +107,10 @@ class Table:
             except ValueError:
                 cause = f"{text[:40]!r} under {self.headings[columns[0]].name} is not a time"
                 raise InputError(self.place(row), cause, "Write one such as 2014-05-01T10:00:00Z.") from None
-            time_us[row], local[row] = wall_us - (offset_us or 0), offset_us is None and not in_utc
+            offset_us = east_us if offset_us is None else offset_us
+            time_us[row], local[row] = wall_us - (offset_us or 0), offset_us is None
+        if zone and local.any() and Zone(self.hints.timezone).is_utc:
+            self.notes.append(f"{self.path}: {unheeded_zone(zone)}")
         instants = Zone(self.hints.timezone).instants(time_us[local])
         time_us[local] = choose_instants(*instants, self.hints, self.path)
         return time_us
@@ -129,7 +133,11 @@ def read_table(
 def table_of(raw: bytes, path: Path, names: Sequence[str], hints: Hints, *, forgiving: bool = False) -> Table:
     raw_lines = raw.splitlines()
     lines = [without_debris(decode(line)) for line in raw_lines]
-    top, header = _find_header(path, lines, names)
+    try:
+        top, header = _find_header(path, lines, names)
+    except InputError:
+        lines = [unwrapped(line, 1) for line in lines]
+        top, header = _find_header(path, lines, names)
     table = Table(path, hints, header.delimiter, list(header.headings), ends_in_line_end=raw[-1:] in b"\r\n")
     for record in _records(table, lines, top + 1, by_line=forgiving):
         try:

@@ -63,25 +63,42 @@ def choose_instants(first_us: Ints, second_us: Ints, hints: Hints, place: object
     time_us = first_us.copy()
     for rows in np.split(doubled, np.flatnonzero(np.diff(doubled) > 1) + 1):
         second = _second_pass(first_us, rows, int(second_us[rows[0]] - first_us[rows[0]]))
-        if second is None and hints.doubled_hour is None:
-            wall = to_datetime(first_us[rows[0]]).astimezone(ZoneInfo(hints.timezone))
-            cause = (
-                f"{wall:%Y-%m-%d %H:%M} came twice in {hints.timezone} as daylight saving ended, "
-                "and the order of the rows doesn't tell which is meant"
-            )
-            raise InputError(place, cause, "Give --doubled-hour first or --doubled-hour second.")
-        later = np.full(len(rows), hints.doubled_hour == "second") if second is None else second
-        time_us[rows[later]] = second_us[rows[later]]
+        if second is None:
+            second = np.full(len(rows), hinted_second_pass(int(first_us[rows[0]]), hints, place))
+        time_us[rows[second]] = second_us[rows[second]]
     return time_us
 
 
+def hinted_second_pass(first_us: int, hints: Hints, place: object) -> bool:
+    if hints.doubled_hour is None:
+        wall = to_datetime(first_us).astimezone(ZoneInfo(hints.timezone))
+        cause = (
+            f"{wall:%Y-%m-%d %H:%M} came twice in {hints.timezone} as daylight saving ended, "
+            "and the order of the rows doesn't tell which is meant"
+        )
+        raise InputError(place, cause, "Give --doubled-hour first or --doubled-hour second.")
+    return hints.doubled_hour == "second"
+
+
+def crossing_in(first_us: Ints, second_us: Ints) -> int | None:
+    """Of rows in the doubled hour, the one that opens the second pass, if a lone step back shows it."""
+    steps = np.diff(first_us)
+    back = np.flatnonzero(steps <= 0 if len(steps) == 1 else steps < 0)
+    if len(back) != 1:
+        return None
+    row = int(back[0]) + 1
+    usual_us = np.median(steps[steps > 0]) if (steps > 0).any() else 0
+    runs_on = second_us[row] - first_us[row - 1] <= 2 * usual_us + 60 * SECOND_US
+    # Two unloads that overlap step back too, but to a stamp that has been there before.
+    return row if runs_on or len(steps) == 1 or first_us[row] not in first_us[:row] else None
+
+
 def _second_pass(first_us: Ints, rows: Ints, fold_us: int) -> Bools | None:
+    if crossing := crossing_in(first_us[rows], first_us[rows] + fold_us):
+        return np.arange(len(rows)) >= crossing
     steps = np.diff(first_us[rows])
-    back = np.flatnonzero(steps < 0)
-    if not len(back) and len(rows) == 2:
-        back = np.flatnonzero(steps == 0)
-    if len(back):
-        return np.arange(len(rows)) > back[0] if len(back) == 1 else None
+    if (steps < 0).any():
+        return None
     # One pass alone: it is the one that runs on from the row before, or into the row after.
     usual_us = min(2 * float(np.median(steps)) + 60 * SECOND_US, fold_us / 2) if len(steps) else fold_us / 2
     start, end = int(rows[0]), int(rows[-1])
