@@ -24,11 +24,12 @@ class Status(IntEnum):
 
 
 class Mark(IntFlag):
-    """Doubts about a whole scan's time. The numbers are stored, so they never change."""
+    """Doubts about a whole scan. The numbers are stored, so they never change."""
 
     CLOCK_RESET = 1  # the logger's clock was far off, so the scan was placed by the clock's offset
     CLOCK_STEPPED = 2  # the clock went back over times that already have scans
     CLOCK_COARSE = 4  # the file's stamps were cut short, so the time was inferred
+    READINGS_ROUNDED = 8  # its file has lost the decimals that hold the strain
 
 
 @dataclass(frozen=True, slots=True)

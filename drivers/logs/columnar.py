@@ -102,7 +102,7 @@ def _read_table(text: bytes, layout: Layout, stamp_of: Callable[[str], Stamp]) -
         raise ValueError("not a row")
     numbers = layout.columns_within(cells)
     # These must be empty, as in every row that is not an alarm, doubted or too long.
-    unusual = layout.alarm_columns + layout.clock_columns
+    unusual = layout.alarm_columns + layout.doubt_columns
     blanks = [column for column in range(cells) if column >= len(layout.headings) or column in unusual]
     stamps = layout.stamp_columns
     values, status, texts = read_cells(

@@ -12,7 +12,7 @@ from drivers.tables.stamps import TIME_NAMES, time_columns, zone_in
 # Says whether a column is one of the station's channels.
 Wanted = Callable[[Heading], bool] | None
 
-_NO_CHANNELS = ("tz", "loggerstamp", "loggerschedule", "loggerclock")
+_NO_CHANNELS = ("tz", "loggerstamp", "loggerschedule", "scandoubts")
 _ALARM = re.compile(r"(\w\.)?AL(num|state|text)(\.\d+)?", re.IGNORECASE)
 _STAMP_LIKE = re.compile(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d|^[-+]?\d+[.,]\d+$")
 _SPACED_HEADING = re.compile(r"[^\s(]+(?: ?\([^()]*\))?")
@@ -32,8 +32,8 @@ class Layout:
         return tuple(column for column, each in enumerate(self.headings) if _ALARM.fullmatch(each.name))
 
     @cached_property
-    def clock_columns(self) -> tuple[int, ...]:
-        return tuple(column for column, each in enumerate(self.headings) if each.key == "loggerclock")
+    def doubt_columns(self) -> tuple[int, ...]:
+        return tuple(column for column, each in enumerate(self.headings) if each.key == "scandoubts")
 
     @cached_property
     def zone(self) -> str:

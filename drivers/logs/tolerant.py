@@ -88,7 +88,7 @@ class LineReader:
         read = [read_cell(cells[column], layout.mark or ".") for column in columns]
         unreadable = [cells[at] for at, cell in zip(columns, read, strict=True) if cell[1] == UNREADABLE]
         is_alarm = any(cells[column] for column in layout.alarm_columns if column < len(cells))
-        if doubts := " ".join(cells[column] for column in layout.clock_columns if column < len(cells)):
+        if doubts := " ".join(cells[column] for column in layout.doubt_columns if column < len(cells)):
             marks = (mark for mark in Mark if str(mark.name).removeprefix("CLOCK_") in doubts.upper())
             shape = replace(shape, marks=sum(marks))
         if any(cells[len(layout.headings) :]):

@@ -10,10 +10,15 @@ from drivers.arrays import Codes, Floats
 from drivers.errors import InputError
 from drivers.logs.rows import UNREADABLE, Rows
 from drivers.logs.tally import Tally
-from drivers.scans import ScanBlock, Status
+from drivers.scans import Mark, ScanBlock, Status
 from drivers.tables.headings import Heading, key_of
 from drivers.tables.units import factor_to
 
+_REMEDY = "Use the original file, or save it with all its decimals"
+_ROUNDED = {
+    2: f"its readings are rounded to 0.01 ohm or coarser, so every record is suspect. {_REMEDY}",
+    3: f"its readings are rounded to 0.001 ohm, which adds error to every figure. {_REMEDY}",
+}
 _SAMPLE_ROWS = 200
 _LEAST_GAUGE_OHM = 100
 
@@ -55,14 +60,14 @@ class Wiring:
         if not any(names):
             return None
         values, status = self._gathered(rows, names, tally)
-        self._note_rounding(values, tally)
+        marks = rows.shape.marks | self._rounding(values, tally)
         schedule = self._schedules_of(status, rows, set(names))
         return ScanBlock(
             self.names,
             rows.stamp_us,
             rows.stamp_us,
             schedule,
-            np.full_like(schedule, rows.shape.marks),
+            np.full_like(schedule, marks),
             values,
             status,
         )
@@ -131,19 +136,16 @@ class Wiring:
                 np.copyto(status[row], rows.status[column], where=filled)
         return values, status
 
-    def _note_rounding(self, values: Floats, tally: Tally) -> None:
-        """A spreadsheet saves the decimals that it shows."""
+    def _rounding(self, values: Floats, tally: Tally) -> int:
+        """A spreadsheet saves the decimals that it shows. Too few rows to tell go by the file's others."""
         sample = values[:, :_SAMPLE_ROWS][[channel.unit == "ohm" for channel in self.channels]]
         sample = np.unique(sample[(sample > _LEAST_GAUGE_OHM) & (sample != sample.round())])
-        if (
-            len(sample) > 2
-            and values.shape[1] >= _SAMPLE_ROWS
-            and (abs(sample.round(3) - sample) < 1e-9).all()
-        ):
-            tally.remark(
-                "its readings are rounded to 0.001 ohm or coarser, which adds error to every figure. "
-                "Use the original file, or save it with all its decimals"
-            )
+        if len(sample) > 2 and values.shape[1] >= _SAMPLE_ROWS:
+            for decimals, remark in _ROUNDED.items():
+                if (abs(sample.round(decimals) - sample) < 1e-9).all():
+                    tally.remark(remark)
+                    break
+        return Mark.READINGS_ROUNDED if _ROUNDED[2] in tally.remarks else 0
 
     def _schedules_of(self, status: Codes, rows: Rows, offered: set[str | None]) -> Codes:
         """Also tells an empty cell in a scan's own schedule, which is missing, from one that wasn't due."""

@@ -30,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--stamps",
         action="store_true",
-        help="add the logger's own stamp, its schedule, and doubts about its clock",
+        help="add the logger's own stamp, its schedule, and any doubts about the scan",
     )
 
 

@@ -12,7 +12,7 @@ from ifms_daemon.store import schema
 def connect(path: Path, options: str = "mode=rw", wait_s: float = 30) -> sqlite3.Connection:
     return sqlite3.connect(
         f"{path.absolute().as_uri()}?{options}",
-        wait_s,
+        timeout=wait_s,
         isolation_level=None,
         check_same_thread=False,
         uri=True,

@@ -12,7 +12,7 @@ from drivers.arrays import Codes, Floats, Ints
 from drivers.dt80.values import format_value
 from drivers.scans import Mark, ScanBlock, Status
 
-STAMP_COLUMNS = ("logger_stamp", "logger_schedule", "logger_clock")
+STAMP_COLUMNS = ("logger_stamp", "logger_schedule", "scan_doubts")
 
 # The logger's error markers are numbers, which a spreadsheet would take for readings.
 _WORDS = {int(status): format_value(0, status) for status in Status} | {Status.ERROR_MARKER: "Error"}

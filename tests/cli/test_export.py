@@ -41,7 +41,7 @@ def test_words_stamps_and_a_gauge_that_has_left_the_settings(ifms, config):
     codes = {"schedule": np.array([ord("B")], np.uint8), "marks": np.array([Mark.CLOCK_RESET], np.uint8)}
     fill(config, replace(block, stamp_us=np.array([599_616_000_000_007]), **codes))
     assert ifms("export", "--stamps", "--config", config).stdout.splitlines() == [
-        f"time,{','.join(CHANNELS)},old,logger_stamp,logger_schedule,logger_clock",
+        f"time,{','.join(CHANNELS)},old,logger_stamp,logger_schedule,scan_doubts",
         "2014-05-01T10:00:00.002Z,OverRange,Error,,,,,,,,,1.5,1989-01-01T00:00:00.000007,B,reset",
     ]
 

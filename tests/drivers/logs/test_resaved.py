@@ -156,3 +156,8 @@ def test_centimetres_without_their_unit_are_not_metres(tmp_path):
 def test_a_first_row_without_decimals_does_not_make_the_comma_a_thousand(tmp_path, opening):
     text = f"time\tH1\n2014-05-13 10:00:00\t{opening}\n2014-05-13 10:00:01\t1,234\n"
     assert read(saved(tmp_path, text)).rows[-1][1] == 1.234
+
+
+@pytest.mark.parametrize(("decimals", "mark"), [(2, Mark.READINGS_ROUNDED), (3, 0), (5, 0)])
+def test_readings_too_coarse_to_hold_the_strain_are_marked(tmp_path, decimals, mark):
+    assert set(read(saved(tmp_path, unload(decimals=decimals))).block.marks.tolist()) == {mark}

@@ -143,6 +143,6 @@ def test_a_marker_is_never_a_number(tmp_path, marker):
 
 
 def test_an_export_keeps_its_doubts_about_the_clock(tmp_path):
-    text = PLAIN.replace("H2\n", "H2,logger_stamp,logger_schedule,logger_clock\n")
+    text = PLAIN.replace("H2\n", "H2,logger_stamp,logger_schedule,scan_doubts\n")
     found = read(saved(tmp_path, text.replace("350.1402", "350.1402,1989-01-01T00:00:00,A,reset")))
     assert (found.block.marks.tolist(), found.notes) == ([Mark.CLOCK_RESET, 0, 0], "")
