@@ -19,7 +19,6 @@ class Section(BaseModel):
         allow_inf_nan=False,
         validate_default=True,
         hide_input_in_errors=True,
-        defer_build=True,
     )
 
 
