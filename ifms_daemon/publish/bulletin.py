@@ -57,7 +57,7 @@ class Bulletin:
 
     def _is_due(self, name: str, sink: SinkSettings, alarms: object) -> bool:
         sent_at, sent_alarms = self._sent.get(name, (-math.inf, None))
-        # The calls come about once a second, and one a moment early should not cost a whole second.
+        # One call a moment early should not cost the wait for the next.
         due = alarms != sent_alarms or time.monotonic() - sent_at >= sink.status_step_s - 0.2
         if due:
             self._sent[name] = (time.monotonic(), alarms)

@@ -12,7 +12,7 @@ from ifms_daemon.service.live import LiveWindows
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.store import Store
 
-POLL_S = 1.0
+POLL_S = 2.0
 # Some windows always go out before the reading for their time comes in. They are put right in batches.
 SETTLE_EVERY_S = 60.0
 

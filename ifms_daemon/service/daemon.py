@@ -32,7 +32,7 @@ from ifms_daemon.store.models import ModelBuild
 from ifms_daemon.store.store import Store
 from ifms_daemon.web.server import serve
 
-HEALTH_EVERY_S = 1.0
+HEALTH_EVERY_S = 2.0
 STOP_PATIENCE_S = 1.2
 
 log = logging.getLogger(__name__)

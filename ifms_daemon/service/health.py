@@ -1,4 +1,4 @@
-"""The station's state, looked at once a second: as vitals for the alarms, and as the status document."""
+"""The station's state: as vitals for the alarms, and as the status document."""
 
 import asyncio
 import time

@@ -3,7 +3,7 @@
 import asyncio
 import ctypes
 
-TRIM_EVERY_S = 10.0
+TRIM_EVERY_S = 20.0
 _M_ARENA_MAX = -8
 
 _libc = ctypes.CDLL(None)

@@ -14,7 +14,7 @@ from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.recompute import Span
 from ifms_daemon.store.store import Store
 
-POLL_S = 1.0
+POLL_S = 2.0
 LONGEST_WAIT_S = 20.0
 # A thread can't be cancelled, so each piece of work must end well within a stop's two seconds.
 _SCANS_A_PIECE = 600

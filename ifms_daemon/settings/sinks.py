@@ -78,7 +78,7 @@ class InfluxSettings(SinkSettings):
     org: str | None = Field(None, min_length=1, description="The bucket's organisation; 3 needs none.")
     token: SecretStr | None = Field(None, description="For 2.x and 3; best given as a systemd credential.")
     write_step_s: float = Field(
-        1, ge=0.1, le=600, description="New points are gathered for up to this long, and sent in one request."
+        3, ge=0.1, le=600, description="New points are gathered for up to this long, and sent in one request."
     )
 
     @field_validator("url")

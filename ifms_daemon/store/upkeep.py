@@ -13,7 +13,7 @@ from ifms_daemon.store.outbox import Lane, Outbox
 from ifms_daemon.store.rows import SHAPES, check_row
 
 PRUNE_STEP_S = 300.0
-PATROL_STEP_S = 10.0
+PATROL_STEP_S = 20.0
 PATROL_WORK_S = 0.01
 LOW_DISK_BYTES = 500_000_000
 LOW_DISK_KEEP_DAYS = 1.0

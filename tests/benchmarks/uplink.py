@@ -20,7 +20,7 @@ HTTP_HEAD, HTTP_ANSWER = 260, 260
 STATUS, HEALTH_GZIPPED = 900, 450
 
 LINKS = {
-    "default": {"calm_step_s": None, "status_step_s": 10, "write_step_s": 1},
+    "default": {"calm_step_s": None, "status_step_s": 10, "write_step_s": 3},
     "metered": {"calm_step_s": 60, "status_step_s": 120, "write_step_s": 30},
 }
 
