@@ -10,7 +10,7 @@ from ifms_daemon.inverse.linear import centre_of
 Z90 = 1.645
 # The mixture overstates small errors. At the usual spread, these many of its deviations hold a little over
 # 90 % of `trial_loads`, which leaves room for other shapes: local peak and line load, by whether banded.
-_DEVIATIONS = {True: np.array([[1.53], [1.4]]), False: np.array([[1.38], [1.14]])}
+_DEVIATIONS = {True: np.array([[1.44], [1.4]]), False: np.array([[1.38], [1.14]])}
 _USUAL_SPREAD = np.array([[0.05], [0.01]])
 # The wider the spread, the further an estimate lies below the mean: but only so far. The widest spreads come
 # from a few heavy loads out of the gauges' sight, and must not pull down the load that they do see.
