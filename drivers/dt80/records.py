@@ -9,7 +9,7 @@ import re
 from dataclasses import dataclass
 from datetime import datetime
 
-from drivers.dt80.values import format_value, parse_value
+from drivers.dt80.values import parse_value
 from drivers.scans import Status
 from drivers.times import to_datetime, to_us
 
@@ -98,9 +98,3 @@ def parse_record(record: bytes) -> DataRecord | None:
 
 def format_header(serial: str, job: str, stamp_us: int, subtype: int) -> str:
     return f'D,{serial},"{job}",{to_datetime(stamp_us):%Y/%m/%d,%H:%M:%S,0.%f},{subtype}'
-
-
-def format_record(record: DataRecord) -> bytes:
-    header = format_header(record.serial, record.job, record.stamp_us, record.subtype)
-    cells = [record.schedule, str(record.first_index), *map(format_value, record.values, record.status)]
-    return seal(f"{header};{','.join(cells) if record.schedule else ''}".encode("latin-1"))

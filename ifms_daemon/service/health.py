@@ -106,7 +106,7 @@ class Health:
             },
             "ice": {"thickness_m": thickness_at(self.settings.ice, self.live.conditions.thickness, now_us)},
             "model": self.model.state,
-            "season_max": self.history.season_maximum(now_us),
+            "season_max": self.history.maxima.at(now_us),
             "checklist": self.checklist.state,
         }
 

@@ -1,25 +1,20 @@
-"""Ice events and each season's maximum, kept true as windows arrive and as they are computed again."""
+"""Ice events, kept true as windows arrive and as they are computed again."""
 
 import asyncio
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
-import numpy as np
-
-from drivers.times import SECOND_US, format_time, parse_time
-from ifms_daemon.pipeline.events import EventFinder, IceEvent, counted, season_start_us
+from drivers.times import SECOND_US
+from ifms_daemon.pipeline.events import EventFinder, IceEvent
 from ifms_daemon.pipeline.records import Records
 from ifms_daemon.service.remembered import remembered
+from ifms_daemon.service.season import Peak, SeasonMaxima, highest_of, peak_of
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.store import Store
 
-_MAXIMA = "season_maxima"
 _RESTORE_EVERY_US = 10 * SECOND_US
 _MINUTE_US = 60 * SECOND_US
-
-Peak = dict[str, Any]
 
 
 @dataclass(slots=True)
@@ -33,23 +28,20 @@ class Revision:
 
     def take(self, records: Records) -> None:
         self.events += self.finder.push(records)
-        self.peaks += _highest(records)
+        self.peaks += highest_of(records)
 
 
 class IceHistory:
     def __init__(self, settings: Settings, store: Store) -> None:
         self._settings, self._store = settings, store
         self._quiet_us = round(settings.events.quiet_s * SECOND_US)
-        self._maxima: dict[str, Peak] = remembered(lambda: store.state.get(_MAXIMA, {}), {})
+        self.maxima = SeasonMaxima(settings, store)
         self._finder = EventFinder(settings.events)
         known: list[IceEvent] = remembered(store.events.read, [])
         ongoing = [event for event in known if event.ongoing]
         self._finder.current = self._stored = ongoing[-1] if ongoing else None
         # The store shows a write only after its commit.
         self._just_ended: deque[IceEvent] = deque(maxlen=100)
-
-    def season_maximum(self, time_us: int) -> Peak | None:
-        return self._maxima.get(self._season(time_us))
 
     def push(self, records: Records) -> None:
         """Live windows."""
@@ -62,7 +54,7 @@ class IceHistory:
         if (current := self._finder.current) and _is_news(current, self._stored):
             self._store.events.put(current)
             self._stored = current
-        self._offer(_highest(records))
+        self.maxima.offer(highest_of(records))
 
     def revision(self, start_us: int) -> Revision:
         return Revision(start_us, EventFinder(self._settings.events))
@@ -95,8 +87,8 @@ class IceHistory:
         starts = [start_us, end_us - 1, *(each.start_us for each in touched)]
         self._store.events.replace(min(starts), max(starts) + 1, events)
         others = [each for each in known.values() if each not in touched]
-        self._withdraw(start_us, end_us)
-        self._offer(revision.peaks + [_peak_of(each) for each in others + outside])
+        self.maxima.withdraw(start_us, end_us)
+        self.maxima.offer(revision.peaks + [peak_of(each) for each in others + outside])
 
     def _stored_events(
         self, start_us: int, end_us: int, inside: Sequence[IceEvent]
@@ -143,26 +135,6 @@ class IceHistory:
                 replace(each, line_load_kn_m=max(minute[2] or 0 for minute in minutes)) for each in found
             )
 
-    def _season(self, time_us: int) -> str:
-        return format_time(season_start_us(time_us, self._settings.station.season_start))
-
-    def _withdraw(self, start_us: int, end_us: int) -> None:
-        kept = {
-            season: peak
-            for season, peak in self._maxima.items()
-            if not start_us <= parse_time(peak["time"]) < end_us
-        }
-        if kept != self._maxima:
-            self._maxima = kept
-            self._store.state.set(_MAXIMA, kept)
-
-    def _offer(self, peaks: Sequence[Peak]) -> None:
-        for peak in peaks:
-            season = self._season(parse_time(peak["time"]))
-            if season not in self._maxima or peak["local_peak_mpa"] > self._maxima[season]["local_peak_mpa"]:
-                self._maxima[season] = peak
-                self._store.state.set(_MAXIMA, self._maxima)
-
 
 def _is_news(event: IceEvent, stored: IceEvent | None) -> bool:
     return (
@@ -170,17 +142,3 @@ def _is_news(event: IceEvent, stored: IceEvent | None) -> bool:
         or replace(event, end_us=stored.end_us) != stored
         or event.end_us - stored.end_us >= _RESTORE_EVERY_US
     )
-
-
-def _peak_of(event: IceEvent) -> Peak:
-    figures = {name: getattr(event, name) for name in ("local_peak_mpa", "line_load_kn_m", "quality")}
-    return {"time": format_time(event.peak_us), **figures}
-
-
-def _highest(records: Records) -> list[Peak]:
-    if not len(rows := np.flatnonzero(counted(records))):
-        return []
-    row, quality = rows[records.numbers["local_peak_mpa"][rows].argmax()], records.labels["quality"]
-    figures = {name: float(records.numbers[name][row]) for name in ("local_peak_mpa", "line_load_kn_m")}
-    time = format_time(int(records.time_us[row]))
-    return [{"time": time, **figures, "quality": quality.texts[quality.codes[row]]}]

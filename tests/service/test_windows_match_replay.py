@@ -79,7 +79,7 @@ async def assert_as_replayed(parts):
     ]
     assert store.outbox.latest is None or store.outbox.latest[1] in replayed
     highest = max(events, key=lambda event: event.local_peak_mpa)
-    maximum = parts.history.season_maximum(START_US)
+    maximum = parts.history.maxima.at(START_US)
     assert (maximum["time"], maximum["local_peak_mpa"]) == (
         format_time(highest.peak_us),
         highest.local_peak_mpa,

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from drivers.dt80.answers import StoreListing, midnight_us, parse_listing, time_of_day_us
 from drivers.dt80.protocol import Corrupt, Prompt, Receiver, Refusal, Text, UnloadEnd
-from drivers.dt80.records import DataRecord, crc16, format_record, parse_record, seal
-from drivers.dt80.values import parse_value
+from drivers.dt80.records import DataRecord, crc16, format_header, parse_record, seal
+from drivers.dt80.values import format_value, parse_value
 from drivers.scans import Status
 from drivers.times import parse_time
 from tests.support.fuzz import fuzz
@@ -17,6 +17,12 @@ from tests.support.parts import DATA, public_file
 
 LINES = (DATA / "storm-records.txt").read_bytes().splitlines(keepends=True)[:3]
 RECORDS = [parse_record(line.strip()) for line in LINES]
+
+
+def format_record(record):
+    header = format_header(record.serial, record.job, record.stamp_us, record.subtype)
+    cells = [record.schedule, str(record.first_index), *map(format_value, record.values, record.status)]
+    return seal(f"{header};{','.join(cells) if record.schedule else ''}".encode("latin-1"))
 
 
 def events_of(data):
