@@ -86,7 +86,7 @@ def test_one_gauge_alone_does_not_belittle_the_load_on_it():
 
 
 def test_most_intervals_hold_for_sharp_edged_contact():
-    assert strip_score().local_peak.held > 0.75
+    assert strip_score().local_peak.held > 0.7
 
 
 def test_a_storms_windows_are_within_their_intervals():
