@@ -1,13 +1,19 @@
 """Instants, which are whole microseconds since 1970 in UTC everywhere inside."""
 
+import time
 from datetime import UTC, datetime, timedelta
 
 SECOND_US = 1_000_000
+MINUTE_US = 60 * SECOND_US
 HOUR_US = 3600 * SECOND_US
 DAY_US = 24 * HOUR_US
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
+
+
+def host_time_us() -> int:
+    return time.time_ns() // 1000
 
 
 def to_us(moment: datetime) -> int:

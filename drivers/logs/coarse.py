@@ -9,14 +9,13 @@ from drivers.errors import InputError
 from drivers.logs.rows import Rows, Shape
 from drivers.logs.tally import Tally
 from drivers.scans import Mark, Status
-from drivers.times import DAY_US, SECOND_US
+from drivers.times import DAY_US, MINUTE_US, SECOND_US
 
-_MINUTE_US = 60 * SECOND_US
 _MOST_IN_A_SECOND = 10
 _MOST_RATE_HZ = 50
 # What stamps may have been cut to. Excel shows a day count with five decimals, and saves what it shows.
 _DAY_COUNT_US = DAY_US // 10**5
-_UNITS = {_MINUTE_US: "whole minutes", SECOND_US: "whole seconds", _DAY_COUNT_US: "five decimals of a day"}
+_UNITS = {MINUTE_US: "whole minutes", SECOND_US: "whole seconds", _DAY_COUNT_US: "five decimals of a day"}
 _FEWEST_SHARED = 3  # fewer are a clock that stepped back
 _MOST_HELD = 10_000
 
@@ -26,7 +25,7 @@ class Spreader:
 
     def __init__(self, tally: Tally, spread_minutes: bool) -> None:
         self._tally, self._spread_minutes = tally, spread_minutes
-        self._unit_us = _MINUTE_US  # the coarsest that all stamps so far are multiples of; 0 if none
+        self._unit_us = MINUTE_US  # the coarsest that all stamps so far are multiples of; 0 if none
         self._divisor_us = DAY_US  # the greatest that they and a day have in common
         self._held: dict[Shape, Rows] = {}
         self._full: dict[int, int] = {}  # by the number of channels read: the scans in a whole unit
@@ -69,8 +68,8 @@ class Spreader:
             return rows, None
         starts = np.flatnonzero(np.concatenate(([True], ~shared)))
         counts = np.diff(starts, append=len(rows))
-        is_minutes = self._unit_us == _MINUTE_US and (len(starts) > 1 or counts[0] > _MOST_IN_A_SECOND)
-        unit_us = _MINUTE_US if is_minutes else min(self._unit_us, SECOND_US)
+        is_minutes = self._unit_us == MINUTE_US and (len(starts) > 1 or counts[0] > _MOST_IN_A_SECOND)
+        unit_us = MINUTE_US if is_minutes else min(self._unit_us, SECOND_US)
         place = f"{self._tally.path}, line {rows.lines[starts[counts.argmax()]]}"
         only_days = self._divisor_us == DAY_US and (len(starts) > 1 or counts[0] > 60 * _MOST_IN_A_SECOND)
         too_many = counts.max() * SECOND_US > _MOST_RATE_HZ * unit_us

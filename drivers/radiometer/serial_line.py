@@ -13,6 +13,7 @@ from drivers.radiometer.wibar import Wibar
 from drivers.tables.hints import Hints
 from drivers.tables.text import MAX_LINE_BYTES
 from drivers.thickness import ThicknessReading
+from drivers.times import host_time_us
 
 # A socket whose far end has lost power stays open and silent for ever.
 REOPEN_AFTER_S = 1800.0
@@ -52,7 +53,7 @@ class SerialLine:
         for line in filter(bytes.strip, lines):
             self._lines += 1
             if not self._takes_header(line):
-                more, remarks = self._rows.read(line + b"\n", self._lines, time.time_ns() // 1000)
+                more, remarks = self._rows.read(line + b"\n", self._lines, host_time_us())
                 readings += more
                 notes += remarks
         return readings, notes

@@ -2,12 +2,11 @@
 
 import asyncio
 import random
-import time
 from collections.abc import Callable
 from pathlib import Path
 
 from drivers.radiometer.wibar import Wibar
-from drivers.times import format_time
+from drivers.times import format_time, host_time_us
 
 NOISE_M = 0.003
 
@@ -31,5 +30,5 @@ class SimulatedRadiometer:
 
     async def run(self) -> None:
         while True:
-            self.write(time.time_ns() // 1000)
+            self.write(host_time_us())
             await asyncio.sleep(self._interval_s)

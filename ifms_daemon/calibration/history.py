@@ -1,13 +1,12 @@
 """Adding to the station's calibrations, which are never changed once stored."""
 
 import re
-import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from drivers.errors import InputError
-from drivers.times import DAY_US, format_time
+from drivers.times import DAY_US, format_time, host_time_us
 from ifms_daemon.pipeline.calibration import Calibration
 from ifms_daemon.pipeline.conditions import Conditions
 from ifms_daemon.pipeline.strain import calibration_at
@@ -70,7 +69,7 @@ def add_calibration(
         gauges,
         entry.who,
         entry.why,
-        time.time_ns() // 1000,
+        host_time_us(),
         zeroed_us or before.zeroed_us,
     )
     store.calibrations.add(calibration)

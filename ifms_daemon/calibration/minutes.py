@@ -7,12 +7,10 @@ import numpy as np
 
 from drivers.arrays import Floats, Ints
 from drivers.scans import ScanBlock
-from drivers.times import SECOND_US
+from drivers.times import MINUTE_US
 from ifms_daemon.calibration.readings import Readings, plate_gauges
 from ifms_daemon.calibration.statistics import known, level, noise
 from ifms_daemon.settings.model import Settings
-
-MINUTE_US = 60 * SECOND_US
 
 _PIECE_SCANS = 7200
 

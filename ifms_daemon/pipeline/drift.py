@@ -7,15 +7,14 @@ Under load a drift may long look like a sharp load on one rib. Then the gauge is
 import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
-from drivers.times import SECOND_US
+from drivers.times import MINUTE_US
 from ifms_daemon.mechanics.influence import Influence
 from ifms_daemon.pipeline.agreement import Tolerance, find_conflicts, stands_alone
 from ifms_daemon.pipeline.blame import stand_out
 from ifms_daemon.pipeline.groups import groups, pick
 
-_MINUTE_US = 60 * SECOND_US
 _MINUTES_HELD = 10
-MEMORY_US = (_MINUTES_HELD + 1) * _MINUTE_US
+MEMORY_US = (_MINUTES_HELD + 1) * MINUTE_US
 
 _LEAST_SCANS = 20
 _FLOOR = 4e-6
@@ -41,7 +40,7 @@ class DriftWatch:
 
         `strain` is NaN where a gauge isn't usable, and only the `counted` scans enter a mean.
         """
-        minute = time_us // _MINUTE_US
+        minute = time_us // MINUTE_US
         starts = np.flatnonzero(np.diff(minute, prepend=minute[0] - 1))
         minutes = minute[starts]
         sums = np.add.reduceat(strain if counted.all() else np.where(counted, strain, 0), starts, axis=1)

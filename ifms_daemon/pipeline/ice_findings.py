@@ -49,7 +49,7 @@ def _strain(settings: Settings, microstrain: Mapping[str, float], doubt: str) ->
     if microstrain:
         gauge = max(microstrain, key=microstrain.__getitem__)
         strain = microstrain[gauge]
-        share = strain / (1e3 * settings.plate.yield_strength_mpa / settings.plate.youngs_modulus_gpa)
+        share = strain / settings.plate.yield_microstrain
         reads = f"{strain:.0f} microstrain, {100 * share:.0f} % of the steel's yield strain."
         if share >= settings.alarms.yield_fraction:
             return Finding(name, "", True, f"{gauge} reached {reads}{doubt}", strain)

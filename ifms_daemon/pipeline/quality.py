@@ -48,7 +48,7 @@ class QualityControl:
         self._influence = influence
         self._gauges, self._has_reference = len(settings.geometry.gauges), settings.reference is not None
         self._range, self._spike = limits.range_microstrain * 1e-6, limits.spike_microstrain * 1e-6
-        self._yield = settings.plate.yield_strength_mpa * 1e6 / settings.geometry.youngs_modulus
+        self._yield = settings.plate.yield_microstrain * 1e-6
         self._sigmas = limits.disagreement_sigma
         self._stuck = stuck.StuckWatch(rows, limits.stuck_readings)
         self._jumps = reference.JumpWatch(limits.reference_jump_microstrain * 1e-6)

@@ -1,6 +1,5 @@
 """A long period in slices, with a process for each core. Threads would only take turns."""
 
-import ctypes
 import multiprocessing
 import os
 import signal
@@ -13,6 +12,7 @@ from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from itertools import pairwise
 
+from drivers.allocator import M_MMAP_THRESHOLD, M_TRIM_THRESHOLD, tell_allocator
 from drivers.errors import InputError
 from drivers.logs.spool import Part
 from ifms_daemon.pipeline.pipeline import Output
@@ -20,8 +20,6 @@ from ifms_daemon.replay.period import Period
 
 SLICE_SCANS = 130_000
 MOST_PROCESSES = 3  # each takes some 75 MB of its own
-
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 _period: Period  # in a worker, which has it by the fork
 
@@ -47,10 +45,10 @@ def outputs_in_slices(period: Period, edges: Sequence[int | None], processes: in
 
     This process is one of them: it computes a slice whenever the next in order is not back yet.
     """
-    _tell_allocator("malloc_trim", 0)  # what reading has freed would else be every worker's too
+    tell_allocator("malloc_trim", 0)  # what reading has freed would else be every worker's too
     # Each block's arrays reuse the last one's memory, which the kernel would otherwise take back and clear.
-    _tell_allocator("mallopt", _M_MMAP_THRESHOLD, 32 << 20)
-    _tell_allocator("mallopt", _M_TRIM_THRESHOLD, 64 << 20)
+    tell_allocator("mallopt", M_MMAP_THRESHOLD, 32 << 20)
+    tell_allocator("mallopt", M_TRIM_THRESHOLD, 64 << 20)
     workers, due = processes - 1, deque(pairwise(edges))
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _start_worker, (period,))
     ahead: deque[Future[list[Output]]] = deque()
@@ -80,12 +78,6 @@ def _start_worker(period: Period) -> None:
     _period = period
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
-
-
-def _tell_allocator(function: str, *arguments: int) -> None:
-    """Only the GNU C library listens."""
-    if call := getattr(ctypes.CDLL(None), function, None):
-        call(*arguments)
 
 
 def _end_with_parent() -> None:

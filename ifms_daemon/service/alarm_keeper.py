@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterable
 
-from drivers.times import SECOND_US
+from drivers.times import SECOND_US, host_time_us
 from ifms_daemon.pipeline.alarms import Alarm, Alarms, Finding
 from ifms_daemon.pipeline.ice_findings import ice_findings
 from ifms_daemon.pipeline.records import Window
@@ -33,7 +33,7 @@ class AlarmKeeper:
 
     def judge_station(self, vitals: Vitals) -> bool:
         findings = station_findings(self._settings, vitals, self.active)
-        return self._judge(findings, time.time_ns() // 1000, time.monotonic())
+        return self._judge(findings, host_time_us(), time.monotonic())
 
     def _judge(self, findings: Iterable[Finding], time_us: int, timer_s: float) -> bool:
         if changed := self._alarms.judge(findings, time_us, timer_s):

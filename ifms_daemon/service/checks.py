@@ -8,10 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from time import time_ns
 from typing import Literal
 
 from drivers.errors import InputError
+from drivers.times import host_time_us
 from ifms_daemon.pipeline.conditions import Conditions
 from ifms_daemon.pipeline.strain import calibration_at
 from ifms_daemon.publish import probe_influxdb, probe_mqtt
@@ -75,7 +75,7 @@ def _zeros(settings: Settings) -> Outcome:
     if Store.exists(settings.station.data_dir):
         with Store.for_reading(settings.station.data_dir) as store:
             conditions = Conditions(store.calibrations.all())
-    calibration = calibration_at(settings, conditions, time_ns() // 1000)
+    calibration = calibration_at(settings, conditions, host_time_us())
     if missing := [name for name, gauge in calibration.gauges.items() if gauge.zero is None]:
         fix = "Scans are stored, but give no pressure until you run `ifms calibrate zero` with no load."
         return "warning", f"There is no zero for {', '.join(missing)}. {fix}"

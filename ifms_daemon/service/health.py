@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from drivers.times import format_time
+from drivers.times import format_time, host_time_us
 from ifms_daemon import __version__
 from ifms_daemon.pipeline.alarms import Alarm
 from ifms_daemon.pipeline.ice import thickness_at
@@ -58,7 +58,8 @@ class Health:
         self._disk = await asyncio.to_thread(self.store.health)
 
     def vitals(self, failed_tasks: Mapping[str, str]) -> Vitals:
-        logger, disk, live, now_us = self.acquisition.state, self._disk, self.live, self._data_time_us()
+        logger, disk, live = self.acquisition.state, self._disk, self.live
+        now_us = self._data_time_us(logger.silent_s)
         gauges = calibration_at(self.settings, live.conditions, now_us).gauges
         measured = self.settings.radiometer or self.settings.awac or self.settings.drilled
         instruments = self.settings.ice.model_copy(update={"thickness_m": None})
@@ -86,11 +87,11 @@ class Health:
 
     def document(self, alarms: Sequence[Alarm]) -> dict[str, Any]:
         logger, disk, latest = self.acquisition.state, self._disk, self.store.outbox.latest
-        now_us = self._data_time_us()
+        now_us = self._data_time_us(logger.silent_s)
         return {
             "state": "online",
             "station": self.settings.station.id,
-            "time": format_time(time.time_ns() // 1000),
+            "time": format_time(host_time_us()),
             "version": __version__,
             "uptime_s": round(time.monotonic() - self._started_s),
             "healthy": logger.heard and not is_broken(alarms),
@@ -110,8 +111,8 @@ class Health:
             "checklist": self.checklist.state,
         }
 
-    def _data_time_us(self) -> int:
+    def _data_time_us(self, silent_s: float) -> int:
         """The logger's time, which a host that boots with a wrong clock doesn't disturb."""
         if self.live.last_us is None:
-            return time.time_ns() // 1000
-        return self.live.last_us + round(self.acquisition.state.silent_s * 1e6)
+            return host_time_us()
+        return self.live.last_us + round(silent_s * 1e6)

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from drivers.times import SECOND_US
+from drivers.times import MINUTE_US, SECOND_US
 from ifms_daemon.pipeline.events import EventFinder, IceEvent
 from ifms_daemon.pipeline.records import Records
 from ifms_daemon.service.remembered import remembered
@@ -14,7 +14,6 @@ from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.store import Store
 
 _RESTORE_EVERY_US = 10 * SECOND_US
-_MINUTE_US = 60 * SECOND_US
 
 
 @dataclass(slots=True)
@@ -100,7 +99,7 @@ class IceHistory:
             straddles = any(event.start_us < edge_us <= event.end_us for edge_us in (start_us, end_us))
             if straddles and all(each.line_load_kn_m < event.line_load_kn_m for each in inside):
                 last_us = event.end_us + _RESTORE_EVERY_US * event.ongoing
-                minutes = self._store.windows.maxima(event.start_us, last_us + 1, _MINUTE_US)
+                minutes = self._store.windows.maxima(event.start_us, last_us + 1, MINUTE_US)
                 # Its first windows may have been pruned.
                 if minutes and minutes[0][0] <= event.start_us:
                     loads[event] = max(minute[2] or 0 for minute in minutes)
@@ -126,9 +125,9 @@ class IceHistory:
         """The stored windows are searched only where this part may now hold the event's peak."""
         least = replace(part, peak_us=part.start_us, local_peak_mpa=self._settings.events.start_mpa)
         yield replace(least, line_load_kn_m=0) if look else least
-        if look and (minutes := self._store.windows.maxima(part.start_us, part.end_us + 1, _MINUTE_US)):
+        if look and (minutes := self._store.windows.maxima(part.start_us, part.end_us + 1, MINUTE_US)):
             minute_us = max(minutes, key=lambda minute: minute[1] or 0)[0]
-            period = max(minute_us, part.start_us), min(minute_us + _MINUTE_US, part.end_us + 1)
+            period = max(minute_us, part.start_us), min(minute_us + MINUTE_US, part.end_us + 1)
             finder = EventFinder(self._settings.events)
             found = finder.push(Records.of(list(self._store.windows.read(*period)))) + finder.finish()
             yield from (

@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import math
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 
@@ -13,7 +12,7 @@ from drivers.errors import InputError
 from drivers.radiometer.growing_file import GrowingFile, Place
 from drivers.radiometer.serial_line import SerialLine
 from drivers.thickness import ThicknessReading, ThicknessSource
-from drivers.times import SECOND_US, format_time
+from drivers.times import SECOND_US, format_time, host_time_us
 from drivers.weather import read_ndbc, sustained_wind
 from ifms_daemon.settings.instruments import WeatherSettings, wibar_of
 from ifms_daemon.settings.model import Settings
@@ -64,7 +63,7 @@ class Instruments:
 
     def _keep(self, source: ThicknessSource, readings: Sequence[ThicknessReading]) -> None:
         self._store.thickness.add(readings)
-        if readings[-1].time_us > time.time_ns() // 1000 + _AHEAD_US:
+        if readings[-1].time_us > host_time_us() + _AHEAD_US:
             when = format_time(readings[-1].time_us)
             log.warning(
                 "A %s reading is stamped %s, in the future. Check its clock and timezone", source, when
@@ -92,7 +91,7 @@ class Instruments:
             weather.columns["wind_m_s"], settings.height_m, settings.averaging_s, settings.exponent
         )
         columns = {**weather.columns, "sustained_wind_m_s": wind.round(2)}
-        past = weather.time_us <= time.time_ns() // 1000 + _AHEAD_US
+        past = weather.time_us <= host_time_us() + _AHEAD_US
         for row in np.flatnonzero(past & (weather.time_us > self._store.state.get("weather_until_us", 0))):
             values = {name: float(column[row]) for name, column in columns.items()}
             time_us = int(weather.time_us[row])

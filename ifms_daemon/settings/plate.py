@@ -23,6 +23,10 @@ class PlateSettings(Section):
     poisson_ratio: float = Field(0.3, ge=0, lt=0.5, description="Of the steel.")
     yield_strength_mpa: float = Field(345, gt=0, description="Sets the alarm for strain near yield.")
 
+    @property
+    def yield_microstrain(self) -> float:
+        return 1e3 * self.yield_strength_mpa / self.youngs_modulus_gpa
+
     @model_validator(mode="after")
     def _ribs_fit(self) -> Self:
         edges = (0, *self.rib_x_m, self.height_m)

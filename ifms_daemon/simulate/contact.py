@@ -7,6 +7,7 @@ import numpy as np
 from drivers.arrays import Floats
 from ifms_daemon.inverse.operator import LOCAL_HEIGHT_M, Band
 from ifms_daemon.mechanics.influence import Influence
+from ifms_daemon.pipeline.ice import FREEBOARD
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.simulate.scenarios import Load
 
@@ -32,7 +33,7 @@ def band_of(settings: Settings) -> Band:
     if ice.top_m is not None:
         return Band(ice.top_m, thickness)
     if ice.waterline_x_m is not None:
-        return Band(ice.waterline_x_m - 0.083 * thickness, thickness)
+        return Band(ice.waterline_x_m - FREEBOARD * thickness, thickness)
     return Band(round(0.46 * height - thickness / 2, 2), thickness)
 
 

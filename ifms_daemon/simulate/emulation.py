@@ -22,7 +22,7 @@ from drivers.dt80.emulator.server import Server
 from drivers.dt80.job import Channel
 from drivers.errors import InputError
 from drivers.scans import Status
-from drivers.times import HOUR_US, SECOND_US
+from drivers.times import HOUR_US, SECOND_US, host_time_us
 from ifms_daemon.mechanics.influence import Influence
 from ifms_daemon.settings.job import job_of
 from ifms_daemon.settings.model import Settings
@@ -100,7 +100,7 @@ class Emulation:
     ) -> None:
         self._link, self._speed, self._scans_file, self._options = link, speed, scans_file, options
         self._made_s = time.monotonic() if start_us is None else None
-        start_us = time.time_ns() // 1000 if start_us is None else start_us
+        start_us = host_time_us() if start_us is None else start_us
         self.rig = Rig(settings, scenario, start_us=start_us, seed=seed, influence=influence, faults=faults)
 
     def __enter__(self) -> Self:

@@ -15,7 +15,6 @@ _FEWEST_SEGMENTS = 3
 @dataclass(frozen=True, slots=True, eq=False)
 class MeasuredSpectrum:
     rate: float
-    segments: int
     frequency: Floats
     density: Floats  # one-sided, force squared per hertz
 
@@ -66,7 +65,5 @@ class SpectrumAverager:
         """At the fastest rate that has enough segments."""
         for rate, (count, total) in sorted(self._densities.items(), reverse=True):
             if count >= _FEWEST_SEGMENTS and total.any():
-                return MeasuredSpectrum(
-                    rate, count, np.linspace(0, rate / 2, len(total) + 1)[1:], total / count
-                )
+                return MeasuredSpectrum(rate, np.linspace(0, rate / 2, len(total) + 1)[1:], total / count)
         return None

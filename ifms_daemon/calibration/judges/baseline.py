@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from drivers.arrays import Floats, Ints
-from drivers.times import HOUR_US
+from drivers.times import HOUR_US, MINUTE_US
 from ifms_daemon.calibration.evidence import Evidence
 from ifms_daemon.calibration.judges.blame import reference_is_to_blame
-from ifms_daemon.calibration.minutes import MINUTE_US, Minutes
+from ifms_daemon.calibration.minutes import Minutes
 from ifms_daemon.calibration.scale import Scale
 from ifms_daemon.calibration.statistics import column_medians, known, level
 from ifms_daemon.calibration.traces import trace_of

@@ -7,6 +7,7 @@ example:
 import argparse
 from pathlib import Path
 
+from drivers.times import host_time_us
 from ifms_daemon.cli.calibrate.options import tell
 from ifms_daemon.cli.options import settings_of
 
@@ -17,7 +18,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    import time
 
     from drivers.errors import InputError
     from drivers.whole_file import whole_file
@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(arguments.out, "is no name for an HTML file", "End it in .html.")
     with Store.for_reading(settings.station.data_dir) as store:
         runs, calibrations = [run for *_, run in store.checklist.runs()], store.calibrations.all()
-    text = certificate(settings, runs, calibrations, time.time_ns() // 1000)
+    text = certificate(settings, runs, calibrations, host_time_us())
     with whole_file(arguments.out) as file:
         file.write(text.encode())
     tell(f"Wrote {arguments.out}")

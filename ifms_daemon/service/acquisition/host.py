@@ -1,9 +1,10 @@
 """The host's clock, and whether to believe it. Timers never use it: they run on the event loop's."""
 
 import ctypes
-import time
 from contextlib import suppress
 from functools import cache
+
+from drivers.times import host_time_us
 
 _TIME_ERROR = 5
 _TIMEX_BYTES = 512  # more than any kernel's struct timex; all zeros only asks
@@ -11,7 +12,7 @@ _TIMEX_BYTES = 512  # more than any kernel's struct timex; all zeros only asks
 
 class HostClock:
     def now_us(self) -> int:
-        return time.time_ns() // 1000
+        return host_time_us()
 
     def is_synchronised(self) -> bool:
         """By the kernel's flag, which chrony (with `rtcsync`), ntpd and systemd-timesyncd keep."""

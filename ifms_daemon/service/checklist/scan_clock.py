@@ -3,6 +3,7 @@
 import time
 
 from drivers.scans import ScanBlock
+from drivers.times import host_time_us
 
 
 class ScanClock:
@@ -26,5 +27,5 @@ class ScanClock:
     @property
     def now_us(self) -> int:
         if self._last_us is None:
-            return time.time_ns() // 1000
+            return host_time_us()
         return (self._last_us // 1000 + int(self.silent_s * 1000)) * 1000  # as exact as a file's times
