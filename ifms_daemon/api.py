@@ -14,7 +14,7 @@ from drivers.errors import InputError
 from drivers.scans import ScanBlock, Status
 from drivers.tables.hints import Hints
 from drivers.times import parse_time, to_us
-from ifms_daemon.pipeline.records import Records
+from ifms_daemon.pipeline.windows.records import Records
 from ifms_daemon.replay.source import Source, open_source
 from ifms_daemon.replay.writers import table_of
 from ifms_daemon.settings import load

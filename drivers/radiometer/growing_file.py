@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
+from drivers.instruments.thickness_files import read_thickness
 from drivers.radiometer.rows import Rows, header_in
 from drivers.radiometer.wibar import Wibar
 from drivers.tables.hints import Hints
 from drivers.tables.text import MAX_LINE_BYTES, is_plain
 from drivers.thickness import ThicknessReading, ThicknessSource
-from drivers.thickness_files import read_thickness
 
 WHOLE_BYTES = 1 << 15  # a file up to this size is read whole at each change, so any edit is seen
 STEP_BYTES = 2 * MAX_LINE_BYTES

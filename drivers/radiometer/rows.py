@@ -4,12 +4,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from drivers.errors import InputError
+from drivers.instruments.thickness_files import NAMES, readings_of
 from drivers.radiometer.wibar import Wibar
 from drivers.tables.hints import Hints
 from drivers.tables.stamps import time_columns
 from drivers.tables.table import table_of
 from drivers.thickness import ThicknessReading, ThicknessSource
-from drivers.thickness_files import NAMES, readings_of
 from drivers.times import format_time
 
 

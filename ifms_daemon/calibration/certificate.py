@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from drivers.times import SECOND_US, format_time
-from ifms_daemon.calibration.checklist import CHECKLIST
-from ifms_daemon.calibration.history import GAUGE_COLUMNS, gauge_rows, valid_from
-from ifms_daemon.calibration.runs import Run
-from ifms_daemon.calibration.verdict import cells_of, columns_of
+from ifms_daemon.calibration.fits.history import GAUGE_COLUMNS, gauge_rows, valid_from
+from ifms_daemon.calibration.procedure.checklist import CHECKLIST
+from ifms_daemon.calibration.procedure.runs import Run
+from ifms_daemon.calibration.procedure.verdict import cells_of, columns_of
 from ifms_daemon.document import plots
 from ifms_daemon.document.markup import Child, Html, Tone, badge, facts, notice, section, table, tag, tiles
 from ifms_daemon.document.page import page
-from ifms_daemon.pipeline.calibration import Calibration
-from ifms_daemon.pipeline.conditions import Conditions
-from ifms_daemon.pipeline.strain import calibration_at
+from ifms_daemon.pipeline.inputs.calibration import Calibration
+from ifms_daemon.pipeline.inputs.conditions import Conditions
+from ifms_daemon.pipeline.inputs.strain import calibration_at
 from ifms_daemon.settings.model import Settings
 
 _TONES: dict[str, Tone] = {"pass": "good", "fail": "bad", "incomplete": "warn", "not run": "none"}

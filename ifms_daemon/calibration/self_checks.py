@@ -6,14 +6,14 @@ from types import MappingProxyType
 import numpy as np
 
 from drivers.scans import ScanBlock
+from ifms_daemon.calibration.fits.zero import take_zero
 from ifms_daemon.calibration.judges.clock import judge_clock
 from ifms_daemon.calibration.judges.no_load import off_nominal, quiet_limit
-from ifms_daemon.calibration.loaded import looks_loaded
-from ifms_daemon.calibration.readings import FEWEST_READINGS, Readings
-from ifms_daemon.calibration.scale import Scale
-from ifms_daemon.calibration.statistics import known, noise
-from ifms_daemon.calibration.verdict import GaugeResult, Judgement
-from ifms_daemon.calibration.zero import take_zero
+from ifms_daemon.calibration.procedure.verdict import GaugeResult, Judgement
+from ifms_daemon.calibration.signals.loaded import looks_loaded
+from ifms_daemon.calibration.signals.readings import FEWEST_READINGS, Readings
+from ifms_daemon.calibration.signals.scale import Scale
+from ifms_daemon.calibration.signals.statistics import known, noise
 
 TITLES: Mapping[str, str] = MappingProxyType(
     {"channels": "Channels", "clock": "Clock", "reference": "R0's stability", "drift": "No-load drift"}

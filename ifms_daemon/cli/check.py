@@ -24,7 +24,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     from dataclasses import asdict
 
-    from ifms_daemon.service.checks import run_checks
+    from ifms_daemon.service.check.checks import run_checks
 
     results = []
     for result in run_checks(settings, config_path(arguments)):

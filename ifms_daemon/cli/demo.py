@@ -37,7 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from ifms_daemon.service.demo import demo_station, run_demo
-    from ifms_daemon.service.journal import LineWriter, journal
+    from ifms_daemon.service.runtime.journal import LineWriter, journal
 
     own = settings_of(arguments) if hasattr(arguments, "config") else None
     with TemporaryDirectory(prefix="ifms-demo-") as scratch, journal(logging.WARNING):

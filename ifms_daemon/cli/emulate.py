@@ -66,7 +66,7 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     from ifms_daemon.simulate.emulation import Emulation
     from ifms_daemon.simulate.station import demo_settings
-    from ifms_daemon.store.models import ensure_influence
+    from ifms_daemon.store.plate_models import ensure_influence
 
     _check_limits(arguments)
     path = config_path(arguments)

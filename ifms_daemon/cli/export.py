@@ -35,7 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ifms_daemon.store.export import write_csv
+    from ifms_daemon.replay.export import write_csv
     from ifms_daemon.store.store import Store
 
     settings, period, path = settings_of(arguments), period_of(arguments), arguments.out

@@ -26,7 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from drivers.logs.contents import contents_of
+    from drivers.logs.archive.contents import contents_of
 
     if hasattr(arguments, "config"):
         from ifms_daemon.replay.inputs import wiring_of

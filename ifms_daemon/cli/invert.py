@@ -28,11 +28,11 @@ from ifms_daemon.cli.sources import add_hints, hints_of, print_notes
 from ifms_daemon.inverse.cases import Results, invert_cases
 from ifms_daemon.inverse.methods import BEST_FIRST, operator_for
 from ifms_daemon.inverse.operator import Band, Method
-from ifms_daemon.pipeline.flags import TRUSTED_RIBS, UNEXPLAINED_MISFIT
-from ifms_daemon.pipeline.ice import FREEBOARD
-from ifms_daemon.pipeline.records import decimals_of
+from ifms_daemon.pipeline.inputs.ice import FREEBOARD
+from ifms_daemon.pipeline.quality.flags import TRUSTED_RIBS, UNEXPLAINED_MISFIT
+from ifms_daemon.pipeline.windows.records import decimals_of
 from ifms_daemon.settings.model import Settings
-from ifms_daemon.store.models import ensure_influence
+from ifms_daemon.store.plate_models import ensure_influence
 
 _FURTHEST_M = 10
 

@@ -26,7 +26,7 @@ from ifms_daemon.inverse.trial import Score, Trial
 from ifms_daemon.inverse.trial_loads import GAIN_ERROR, PEAK_RANGE, IceRange
 from ifms_daemon.mechanics.plate import Gauge, Plate
 from ifms_daemon.settings.model import Settings
-from ifms_daemon.store.models import ensure_influence
+from ifms_daemon.store.plate_models import ensure_influence
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

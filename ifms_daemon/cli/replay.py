@@ -26,7 +26,7 @@ from ifms_daemon.cli.sources import add_source_options, source_of
 from ifms_daemon.cli.tables import format_table
 
 if TYPE_CHECKING:
-    from ifms_daemon.pipeline.records import Records
+    from ifms_daemon.pipeline.windows.records import Records
     from ifms_daemon.replay.source import Source
     from ifms_daemon.replay.summary import Summary
     from ifms_daemon.replay.writers import Write

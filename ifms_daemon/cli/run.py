@@ -39,8 +39,8 @@ def _run(arguments: argparse.Namespace) -> int:
     import asyncio
 
     from ifms_daemon.service.daemon import Daemon
-    from ifms_daemon.service.heap import share_one_heap
-    from ifms_daemon.service.journal import LineWriter, journal
+    from ifms_daemon.service.runtime.heap import share_one_heap
+    from ifms_daemon.service.runtime.journal import LineWriter, journal
     from ifms_daemon.store.store import Store
 
     share_one_heap()

@@ -16,8 +16,8 @@ from typing import Any
 from ifms_daemon.cli.options import add_config, config_path
 from ifms_daemon.cli.tables import format_table
 from ifms_daemon.cli.window_line import window_line
-from ifms_daemon.settings.toml_file import data_dir_of
-from ifms_daemon.store.control import NoDaemon, ask
+from ifms_daemon.service.runtime.control_client import NoDaemon, ask
+from ifms_daemon.settings.files.toml_file import data_dir_of
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

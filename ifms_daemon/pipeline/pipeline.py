@@ -8,13 +8,13 @@ from drivers.arrays import Bools, Floats, Ints
 from drivers.scans import ScanBlock
 from drivers.times import SECOND_US
 from ifms_daemon.mechanics.influence import Influence
-from ifms_daemon.pipeline import quality
-from ifms_daemon.pipeline.conditions import Conditions
-from ifms_daemon.pipeline.ice import water_level_memory_us
-from ifms_daemon.pipeline.records import Records
-from ifms_daemon.pipeline.screening import Row, Screened, Screening
-from ifms_daemon.pipeline.spans import TICK_US, Spans
-from ifms_daemon.pipeline.windows import records_of
+from ifms_daemon.pipeline.inputs.conditions import Conditions
+from ifms_daemon.pipeline.inputs.ice import water_level_memory_us
+from ifms_daemon.pipeline.inversion.screening import Row, Screened, Screening
+from ifms_daemon.pipeline.quality import control as quality
+from ifms_daemon.pipeline.windows.assembly import records_of
+from ifms_daemon.pipeline.windows.records import Records
+from ifms_daemon.pipeline.windows.spans import TICK_US, Spans
 from ifms_daemon.settings.model import Settings
 
 _TICKS_A_SECOND = SECOND_US // TICK_US

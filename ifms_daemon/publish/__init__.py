@@ -1,9 +1,9 @@
 """The sinks: MQTT and InfluxDB, each reading the store by cursor. A client library loads only if used."""
 
 from ifms_daemon.publish.bulletin import Bulletin
+from ifms_daemon.publish.delivery.sink import Sink, SinkState
 from ifms_daemon.publish.one_shot import Written, play_drill, write_windows
 from ifms_daemon.publish.probes import probe_influxdb, probe_mqtt
-from ifms_daemon.publish.sink import Sink, SinkState
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.store import Store
 
@@ -23,11 +23,11 @@ __all__ = [
 def publishers(settings: Settings, store: Store) -> list[Sink]:
     sinks: list[Sink] = []
     if settings.mqtt:
-        from ifms_daemon.publish.mqtt import MqttSink
+        from ifms_daemon.publish.mqtt.sink import MqttSink
 
         sinks.append(MqttSink(settings.station.id, settings.mqtt, store.outbox))
     if settings.influxdb:
-        from ifms_daemon.publish.influx import InfluxSink
+        from ifms_daemon.publish.influxdb.sink import InfluxSink
 
         sinks.append(InfluxSink(settings, settings.influxdb, store))
     return sinks

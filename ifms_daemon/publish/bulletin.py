@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from drivers.times import parse_time
-from ifms_daemon.pipeline.alarms import Alarm
-from ifms_daemon.publish.lines import line, series
+from ifms_daemon.pipeline.alarms.alarm import Alarm
+from ifms_daemon.publish.influxdb.lines import line, series
 from ifms_daemon.settings.model import Settings
-from ifms_daemon.settings.sinks import SinkSettings
-from ifms_daemon.store.outbox import Lane
+from ifms_daemon.settings.sections.sinks import SinkSettings
 from ifms_daemon.store.store import Store
+from ifms_daemon.store.tables.outbox import Lane
 
 _OWN_TOPICS = ("latest", "checklist")
 

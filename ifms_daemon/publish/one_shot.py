@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from itertools import islice
 
 from drivers.times import SECOND_US
-from ifms_daemon.pipeline.alarms import Alarm
-from ifms_daemon.pipeline.records import Window
-from ifms_daemon.publish.messages import topic_of
-from ifms_daemon.publish.points import WindowPoints
+from ifms_daemon.pipeline.alarms.alarm import Alarm
+from ifms_daemon.pipeline.windows.records import Window
+from ifms_daemon.publish.delivery.sink import Away
+from ifms_daemon.publish.influxdb.points import WindowPoints
+from ifms_daemon.publish.mqtt.messages import topic_of
 from ifms_daemon.publish.probes import influxdb_of, mqtt_of, visitor_name
-from ifms_daemon.publish.sink import Away
 from ifms_daemon.settings.model import Settings
 
 LINES_A_REQUEST = 5000
@@ -28,7 +28,7 @@ class Written:
 
 
 def write_windows(settings: Settings, windows: Iterable[Window], revision: str | None = None) -> Written:
-    from ifms_daemon.publish.influx_link import InfluxLink
+    from ifms_daemon.publish.influxdb.link import InfluxLink
 
     points, written = WindowPoints(settings, revision), Written()
 
@@ -57,7 +57,7 @@ def write_windows(settings: Settings, windows: Iterable[Window], revision: str |
 
 def play_drill(settings: Settings, items: Iterable[Window | Alarm], speed: float) -> int:
     """Returns how many messages went out."""
-    from ifms_daemon.publish.broker import connection
+    from ifms_daemon.publish.mqtt.broker import connection
 
     async def play() -> int:
         count, due, before_us = 0, time.monotonic(), None

@@ -4,9 +4,9 @@ import asyncio
 import secrets
 
 from drivers.errors import InputError
-from ifms_daemon.publish.messages import topic_of
+from ifms_daemon.publish.mqtt.messages import topic_of
 from ifms_daemon.settings.model import Settings
-from ifms_daemon.settings.sinks import InfluxSettings, MqttSettings
+from ifms_daemon.settings.sections.sinks import InfluxSettings, MqttSettings
 
 PROBE_S = 8.0
 
@@ -29,7 +29,7 @@ def visitor_name() -> str:
 
 
 def probe_mqtt(settings: Settings) -> str:
-    from ifms_daemon.publish.broker import connection
+    from ifms_daemon.publish.mqtt.broker import connection
 
     async def probe() -> str:
         async with connection(mqtt_of(settings), visitor_name()) as broker:
@@ -42,7 +42,7 @@ def probe_mqtt(settings: Settings) -> str:
 
 
 def probe_influxdb(settings: Settings) -> str:
-    from ifms_daemon.publish.influx_link import InfluxLink
+    from ifms_daemon.publish.influxdb.link import InfluxLink
 
     own = influxdb_of(settings)
     with InfluxLink(settings.station.id, own, PROBE_S) as link:

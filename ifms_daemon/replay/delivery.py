@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 
 from drivers.scans import Status
 from drivers.times import SECOND_US
-from ifms_daemon.pipeline.alarms import Alarm, Alarms
-from ifms_daemon.pipeline.ice_findings import ice_findings
-from ifms_daemon.pipeline.records import Window
+from ifms_daemon.pipeline.alarms.alarm import Alarm, Alarms
+from ifms_daemon.pipeline.alarms.ice_findings import ice_findings
+from ifms_daemon.pipeline.windows.records import Window
 from ifms_daemon.replay.source import Source
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.store import Store

@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from drivers.errors import InputError
-from drivers.logs.wiring import Channel, Wiring
+from drivers.instruments.thickness_files import read_thickness
+from drivers.logs.archive.channel_map import Channel, Wiring
 from drivers.tables.hints import Hints
 from drivers.thickness import ThicknessReading, ThicknessSource
-from drivers.thickness_files import read_thickness
 from drivers.times import SECOND_US
-from ifms_daemon.pipeline.calibration import ALWAYS_US, Calibration, GaugeCalibration
-from ifms_daemon.settings.instruments import wibar_of
+from ifms_daemon.pipeline.inputs.calibration import ALWAYS_US, Calibration, GaugeCalibration
+from ifms_daemon.settings.files.toml_file import read_tables
 from ifms_daemon.settings.load import settings_from
 from ifms_daemon.settings.model import Settings
-from ifms_daemon.settings.toml_file import read_tables
+from ifms_daemon.settings.sections.instruments import wibar_of
 from ifms_daemon.store.store import Store
 
 FROM_SETTINGS = "settings"

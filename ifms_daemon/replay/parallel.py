@@ -14,7 +14,7 @@ from itertools import pairwise
 
 from drivers.allocator import M_MMAP_THRESHOLD, M_TRIM_THRESHOLD, tell_allocator
 from drivers.errors import InputError
-from drivers.logs.spool import Part
+from drivers.logs.archive.spool import Part
 from ifms_daemon.pipeline.pipeline import Output
 from ifms_daemon.replay.period import Period
 

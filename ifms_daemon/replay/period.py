@@ -7,9 +7,9 @@ import numpy as np
 
 from drivers.scans import ScanBlock
 from ifms_daemon.mechanics.influence import Influence
-from ifms_daemon.pipeline.conditions import Conditions
+from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.pipeline import Output, Pipeline, ScanSeries, warm_up_span_us
-from ifms_daemon.pipeline.spans import TICK_US
+from ifms_daemon.pipeline.windows.spans import TICK_US
 from ifms_daemon.settings.model import Settings
 
 

@@ -11,19 +11,19 @@ from drivers.scans import ScanBlock
 from drivers.tables.hints import Hints
 from drivers.thickness import ThicknessReading
 from drivers.times import format_time
-from ifms_daemon.pipeline.calibration import Calibration
-from ifms_daemon.pipeline.conditions import Conditions
+from ifms_daemon.pipeline.inputs.calibration import Calibration
+from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.pipeline import Output, warm_up_span_us
-from ifms_daemon.pipeline.records import Records
-from ifms_daemon.pipeline.spans import TICK_US
+from ifms_daemon.pipeline.windows.records import Records
+from ifms_daemon.pipeline.windows.spans import TICK_US
 from ifms_daemon.replay import inputs
 from ifms_daemon.replay.period import Period
 from ifms_daemon.settings.model import Settings
-from ifms_daemon.store.models import ensure_influence
+from ifms_daemon.store.plate_models import ensure_influence
 from ifms_daemon.store.store import Store
 
 if TYPE_CHECKING:
-    from drivers.logs.archive import Archive
+    from drivers.logs.archive.archive import Archive
 
 # Told what is being done, and the fraction of it that is done.
 Progress = Callable[[str, float], None]
@@ -144,7 +144,7 @@ def open_source(
             if readings:
                 source.thickness = [*source.conditions().thickness, *readings]
         if logs:
-            from drivers.logs.archive import Archive
+            from drivers.logs.archive.archive import Archive
 
             source.archive = stack.enter_context(closing(Archive(inputs.wiring_of(settings), hints)))
             source.archive.read(logs, lambda fraction: source.progress("reading", fraction))

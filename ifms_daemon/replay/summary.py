@@ -8,9 +8,9 @@ import numpy as np
 
 from drivers.arrays import Bools, Ints
 from drivers.times import SECOND_US
-from ifms_daemon.pipeline.events import EventFinder, IceEvent
 from ifms_daemon.pipeline.pipeline import Output
-from ifms_daemon.pipeline.records import Labels, Records
+from ifms_daemon.pipeline.windows.events import EventFinder, IceEvent
+from ifms_daemon.pipeline.windows.records import Labels, Records
 from ifms_daemon.settings.model import Settings
 
 GAPS_KEPT = 200

@@ -9,11 +9,11 @@ from drivers.times import SECOND_US
 from ifms_daemon.assess.extremes.fatigue import CycleCounter
 from ifms_daemon.assess.extremes.measured_spectrum import SpectrumAverager
 from ifms_daemon.assess.extremes.summary import RETURN_WINTERS, SEPARATION_S, WINTER_DAYS, Extremes, Peak
-from ifms_daemon.pipeline.events import EventFinder, IceEvent, season_start_us
 from ifms_daemon.pipeline.pipeline import Output
-from ifms_daemon.pipeline.records import Records
-from ifms_daemon.settings.analysis import EventSettings
+from ifms_daemon.pipeline.windows.events import EventFinder, IceEvent, season_start_us
+from ifms_daemon.pipeline.windows.records import Records
 from ifms_daemon.settings.model import Settings
+from ifms_daemon.settings.sections.analysis import EventSettings
 
 _DAY_S = 86400
 

@@ -14,7 +14,7 @@ from drivers.arrow import texts_to_arrow, to_arrow
 from drivers.errors import InputError
 from drivers.whole_file import whole_file
 from ifms_daemon import __version__
-from ifms_daemon.pipeline.records import FIELDS, Labels, Records
+from ifms_daemon.pipeline.windows.records import FIELDS, Labels, Records
 
 Write = Callable[[Records], None]
 

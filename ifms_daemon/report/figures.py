@@ -18,7 +18,7 @@ from ifms_daemon.document.plots import (
     new_figure,
     time_axis,
 )
-from ifms_daemon.pipeline.records import profile_depths_m
+from ifms_daemon.pipeline.windows.records import profile_depths_m
 from ifms_daemon.report.findings import CloseUp, Findings
 from ifms_daemon.report.timeline import LEVELS_MPA, QUALITIES
 from ifms_daemon.settings.model import Settings

@@ -7,15 +7,15 @@ import numpy as np
 from drivers.arrays import Floats, Ints
 from drivers.times import SECOND_US
 from ifms_daemon.assess.extremes.summary import Extremes
-from ifms_daemon.pipeline.calibration import Calibration
-from ifms_daemon.pipeline.events import IceEvent
-from ifms_daemon.pipeline.records import Window
-from ifms_daemon.pipeline.strain import calibration_at
+from ifms_daemon.pipeline.inputs.calibration import Calibration
+from ifms_daemon.pipeline.inputs.strain import calibration_at
+from ifms_daemon.pipeline.windows.events import IceEvent
+from ifms_daemon.pipeline.windows.records import Window
 from ifms_daemon.replay.source import Source
 from ifms_daemon.replay.summary import Summary
 from ifms_daemon.replay.survey import Survey
 from ifms_daemon.report.timeline import Timeline
-from ifms_daemon.store.history import Gap
+from ifms_daemon.store.tables.history import Gap
 
 _AROUND_US = 30 * SECOND_US
 

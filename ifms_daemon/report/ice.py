@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ifms_daemon.document.markup import Child, Html, Tone, badge, facts, notice, section, table, tag
 from ifms_daemon.document.plots import embed
-from ifms_daemon.pipeline.records import Window
+from ifms_daemon.pipeline.windows.records import Window
 from ifms_daemon.replay.summary import duration
 from ifms_daemon.report import figures
 from ifms_daemon.report.findings import CloseUp, Findings

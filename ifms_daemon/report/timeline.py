@@ -3,7 +3,7 @@
 import numpy as np
 
 from drivers.arrays import Floats, Ints
-from ifms_daemon.pipeline.records import Records
+from ifms_daemon.pipeline.windows.records import Records
 from ifms_daemon.replay.summary import is_real
 
 BINS = 600

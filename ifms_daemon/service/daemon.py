@@ -12,23 +12,23 @@ from drivers.errors import InputError
 from drivers.scans import ScanBlock
 from ifms_daemon import __version__
 from ifms_daemon.pipeline.pipeline import Output
-from ifms_daemon.pipeline.records import Window
+from ifms_daemon.pipeline.windows.records import Window
 from ifms_daemon.publish import Bulletin, publishers
 from ifms_daemon.service.acquisition import Acquisition
-from ifms_daemon.service.alarm_keeper import AlarmKeeper
+from ifms_daemon.service.acquisition.instruments import Instruments
 from ifms_daemon.service.checklist import Checklist
-from ifms_daemon.service.conditions import ConditionsWatch
-from ifms_daemon.service.control_server import serve_control
-from ifms_daemon.service.health import Health
-from ifms_daemon.service.heap import trim_heap
-from ifms_daemon.service.ice_history import IceHistory
-from ifms_daemon.service.instruments import Instruments
-from ifms_daemon.service.live import LiveWindows
-from ifms_daemon.service.recompute import Recomputer
-from ifms_daemon.service.supervisor import Supervisor
-from ifms_daemon.service.systemd import Notifier
+from ifms_daemon.service.runtime.control_server import serve_control
+from ifms_daemon.service.runtime.heap import trim_heap
+from ifms_daemon.service.runtime.supervisor import Supervisor
+from ifms_daemon.service.runtime.systemd import Notifier
+from ifms_daemon.service.status.alarm_keeper import AlarmKeeper
+from ifms_daemon.service.status.health import Health
+from ifms_daemon.service.windows.conditions import ConditionsWatch
+from ifms_daemon.service.windows.ice_history import IceHistory
+from ifms_daemon.service.windows.live import LiveWindows
+from ifms_daemon.service.windows.recompute import Recomputer
 from ifms_daemon.settings.model import Settings
-from ifms_daemon.store.models import ModelBuild
+from ifms_daemon.store.plate_models import ModelBuild
 from ifms_daemon.store.store import Store
 from ifms_daemon.web.server import serve
 

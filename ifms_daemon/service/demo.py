@@ -16,7 +16,7 @@ from ifms_daemon.simulate.contact import band_of
 from ifms_daemon.simulate.emulation import Emulation
 from ifms_daemon.simulate.rig import Rig
 from ifms_daemon.simulate.station import demo_settings
-from ifms_daemon.store.models import ensure_influence
+from ifms_daemon.store.plate_models import ensure_influence
 from ifms_daemon.store.store import Store
 
 # So that the page opens with something in its charts.

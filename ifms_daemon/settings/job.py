@@ -4,8 +4,8 @@ import re
 
 from drivers.dt80.job import MAX_COMMAND_CHARACTERS, Channel, Job, Schedule
 from drivers.errors import InputError
-from ifms_daemon.settings.logger import ScheduleSettings
 from ifms_daemon.settings.model import Settings
+from ifms_daemon.settings.sections.logger import ScheduleSettings
 
 _KEYS = ("sampling.calm", "sampling.storm")
 _KEEP_DAYS = (14, 3)

@@ -10,8 +10,8 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDic
 
 from drivers.errors import InputError
 from ifms_daemon.settings.explain import explain
+from ifms_daemon.settings.files.toml_file import read_tables, settings_folder
 from ifms_daemon.settings.model import Settings
-from ifms_daemon.settings.toml_file import read_tables, settings_folder
 
 CREDENTIALS = {
     "logger_password": ("logger", "password"),

@@ -7,27 +7,32 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from ifms_daemon.mechanics.plate import Gauge, Plate
-from ifms_daemon.settings.alarms import AlarmSettings
-from ifms_daemon.settings.analysis import (
+from ifms_daemon.settings.sections.alarms import AlarmSettings
+from ifms_daemon.settings.sections.analysis import (
     EventSettings,
     IceSettings,
     InverseSettings,
     QualitySettings,
     WindowSettings,
 )
-from ifms_daemon.settings.checklist import ChecklistSettings
-from ifms_daemon.settings.instruments import (
+from ifms_daemon.settings.sections.checklist import ChecklistSettings
+from ifms_daemon.settings.sections.instruments import (
     AwacSettings,
     DrilledSettings,
     RadiometerSettings,
     WeatherSettings,
 )
-from ifms_daemon.settings.logger import LoggerSettings, SamplingSettings, ScheduleSettings, StormSettings
-from ifms_daemon.settings.plate import AuxiliarySettings, GaugeSettings, PlateSettings
-from ifms_daemon.settings.section import Section
-from ifms_daemon.settings.sinks import InfluxSettings, MqttSettings, StoreSettings
-from ifms_daemon.settings.station import StationSettings
-from ifms_daemon.settings.web import WebSettings
+from ifms_daemon.settings.sections.logger import (
+    LoggerSettings,
+    SamplingSettings,
+    ScheduleSettings,
+    StormSettings,
+)
+from ifms_daemon.settings.sections.plate import AuxiliarySettings, GaugeSettings, PlateSettings
+from ifms_daemon.settings.sections.section import Section
+from ifms_daemon.settings.sections.sinks import InfluxSettings, MqttSettings, StoreSettings
+from ifms_daemon.settings.sections.station import StationSettings
+from ifms_daemon.settings.sections.web import WebSettings
 
 MAX_GAUGES = 48
 

@@ -7,7 +7,7 @@ import numpy as np
 from drivers.arrays import Floats
 from ifms_daemon.inverse.operator import LOCAL_HEIGHT_M, Band
 from ifms_daemon.mechanics.influence import Influence
-from ifms_daemon.pipeline.ice import FREEBOARD
+from ifms_daemon.pipeline.inputs.ice import FREEBOARD
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.simulate.scenarios import Load
 

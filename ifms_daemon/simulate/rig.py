@@ -11,14 +11,14 @@ from functools import partial
 import numpy as np
 
 from drivers.arrays import Codes, Floats, Ints
+from drivers.instruments.weather import sustained_wind
 from drivers.scans import ScanBlock, Status
 from drivers.times import SECOND_US
-from drivers.weather import sustained_wind
 from ifms_daemon.inverse.operator import Band
 from ifms_daemon.mechanics.influence import Influence
 from ifms_daemon.mechanics.strip import strip_influence
-from ifms_daemon.settings.logger import ScheduleSettings
 from ifms_daemon.settings.model import Settings
+from ifms_daemon.settings.sections.logger import ScheduleSettings
 from ifms_daemon.simulate.chance import keys, normal, uniform
 from ifms_daemon.simulate.contact import Contact, Truth, band_of
 from ifms_daemon.simulate.faults import Fault

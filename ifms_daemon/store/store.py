@@ -9,22 +9,22 @@ from typing import Self, get_args
 
 from drivers.errors import InputError
 from drivers.thickness import ThicknessSource
-from ifms_daemon.pipeline.conditions import Conditions
+from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.settings.model import Settings
-from ifms_daemon.store import facts, history, inputs
-from ifms_daemon.store.backup import back_up
-from ifms_daemon.store.connections import sibling
-from ifms_daemon.store.database import Database
-from ifms_daemon.store.lock import lock_folder
-from ifms_daemon.store.outbox import Outbox
-from ifms_daemon.store.overflow import Overflow
-from ifms_daemon.store.recompute import Lost, Recompute
-from ifms_daemon.store.salvage import finish_salvage, set_aside_files
-from ifms_daemon.store.scans import Scans
-from ifms_daemon.store.schema import FILE_NAME
-from ifms_daemon.store.upkeep import Patrol, Upkeep, free_bytes
-from ifms_daemon.store.windows import Windows
-from ifms_daemon.store.writer import QueuedDatabase
+from ifms_daemon.store.recovery.backup import back_up
+from ifms_daemon.store.recovery.salvage import finish_salvage, set_aside_files
+from ifms_daemon.store.scans.table import Scans
+from ifms_daemon.store.sqlite.connections import sibling
+from ifms_daemon.store.sqlite.database import Database
+from ifms_daemon.store.sqlite.lock import lock_folder
+from ifms_daemon.store.sqlite.schema import FILE_NAME
+from ifms_daemon.store.tables import facts, history, inputs
+from ifms_daemon.store.tables.outbox import Outbox
+from ifms_daemon.store.tables.recompute import Lost, Recompute
+from ifms_daemon.store.tables.windows import Windows
+from ifms_daemon.store.writing.overflow import Overflow
+from ifms_daemon.store.writing.upkeep import Patrol, Upkeep, free_bytes
+from ifms_daemon.store.writing.writer import QueuedDatabase
 
 
 @dataclass(frozen=True, slots=True)

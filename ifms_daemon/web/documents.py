@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from ifms_daemon.pipeline.records import Window, profile_depths_m
+from ifms_daemon.pipeline.windows.records import Window, profile_depths_m
 from ifms_daemon.settings.model import Settings
 
 

@@ -6,7 +6,7 @@ import socket
 from collections.abc import Callable
 
 from ifms_daemon.settings.model import Settings
-from ifms_daemon.settings.web import WebSettings
+from ifms_daemon.settings.sections.web import WebSettings
 from ifms_daemon.store.store import Store
 from ifms_daemon.web.listener import answer_clients
 from ifms_daemon.web.routes import Routes, Status

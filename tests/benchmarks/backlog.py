@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from ifms_daemon.settings.load import load_settings
-from ifms_daemon.store.models import ensure_influence
+from ifms_daemon.store.plate_models import ensure_influence
 from ifms_daemon.store.store import Store
 from tests.support.processes import DaemonProcess, write_daemon_station
 from tests.support.records import windows

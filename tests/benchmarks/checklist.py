@@ -5,11 +5,11 @@ The peer is the rule applied to each reading as written: any one beyond 5 micros
 
 import numpy as np
 
-from ifms_daemon.calibration.checklist import CHECKLIST
-from ifms_daemon.calibration.judge import judge
-from ifms_daemon.calibration.readings import Readings
+from ifms_daemon.calibration.judges.judge import judge
+from ifms_daemon.calibration.procedure.checklist import CHECKLIST
+from ifms_daemon.calibration.signals.readings import Readings
 from ifms_daemon.cli.tables import format_table
-from ifms_daemon.pipeline.conditions import Conditions
+from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.simulate.faults import Fault
 from tests.support.bench import at, judged, staged
 from tests.support.stations import station, station_tables

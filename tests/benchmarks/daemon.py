@@ -24,7 +24,7 @@ from drivers.times import HOUR_US, SECOND_US, to_datetime
 from ifms_daemon.cli.tables import format_table
 from ifms_daemon.settings.load import load_settings
 from ifms_daemon.simulate.rig import Rig
-from ifms_daemon.store.models import ensure_influence
+from ifms_daemon.store.plate_models import ensure_influence
 from ifms_daemon.store.store import Store
 from tests.benchmarks import relay
 from tests.support.command import IFMS

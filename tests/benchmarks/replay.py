@@ -22,7 +22,7 @@ import psutil
 from drivers.times import HOUR_US, SECOND_US, format_time, parse_time
 from ifms_daemon.cli.tables import format_table
 from ifms_daemon.simulate.rig import Rig
-from ifms_daemon.store.models import ensure_influence
+from ifms_daemon.store.plate_models import ensure_influence
 from tests.support.command import IFMS
 from tests.support.stations import station, write_station
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from drivers.times import SECOND_US
 from ifms_daemon.cli.tables import format_table
-from ifms_daemon.pipeline.conditions import Conditions
+from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.pipeline import Pipeline
 from ifms_daemon.simulate.rig import Rig
 from ifms_daemon.simulate.scenarios import MATLOCK_FREQUENCY_HZ, matlock_cycle, pulse_train
-from ifms_daemon.store.models import ensure_influence
+from ifms_daemon.store.plate_models import ensure_influence
 from tests.support.stations import station
 
 TRUTH_STEP_US = 5000

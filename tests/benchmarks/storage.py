@@ -16,13 +16,13 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from drivers.scans import ScanBlock
-from ifms_daemon.pipeline.conditions import Conditions
+from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.pipeline import Pipeline
+from ifms_daemon.replay.export import write_csv
 from ifms_daemon.simulate.rig import Rig
-from ifms_daemon.store.export import write_csv
-from ifms_daemon.store.models import ensure_influence
-from ifms_daemon.store.outbox import Lane
+from ifms_daemon.store.plate_models import ensure_influence
 from ifms_daemon.store.store import Store
+from ifms_daemon.store.tables.outbox import Lane
 from tests.support.records import at
 from tests.support.stations import station
 

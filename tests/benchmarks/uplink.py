@@ -7,10 +7,10 @@ import gzip
 import math
 from collections import defaultdict
 
-from ifms_daemon.publish.messages import payload_of
-from ifms_daemon.publish.points import WindowPoints
-from ifms_daemon.publish.thinning import Thinning
-from ifms_daemon.store.outbox import Entry, Origin
+from ifms_daemon.publish.delivery.thinning import Thinning
+from ifms_daemon.publish.influxdb.points import WindowPoints
+from ifms_daemon.publish.mqtt.messages import payload_of
+from ifms_daemon.store.tables.outbox import Entry, Origin
 from tests.benchmarks.storage import DAY_S, SETTINGS, scans_of, windows_of
 
 SECONDS = 1800

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from ifms_daemon.mechanics.footprints import patch_strain, ring_strain
-from ifms_daemon.pipeline.calibration import Calibration, GaugeCalibration
-from ifms_daemon.store.models import ensure_influence
+from ifms_daemon.pipeline.inputs.calibration import Calibration, GaugeCalibration
+from ifms_daemon.store.plate_models import ensure_influence
 from ifms_daemon.store.store import Store
 from tests.support.bench import at, rig_scans, write_log, write_rows
 from tests.support.parts import DATA

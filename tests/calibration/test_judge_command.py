@@ -3,7 +3,7 @@ import json
 import pytest
 
 from drivers.tables.hints import Hints
-from ifms_daemon.calibration.events_file import read_events
+from ifms_daemon.calibration.procedure.events_file import read_events
 from ifms_daemon.simulate.faults import Fault
 from ifms_daemon.store.store import Store
 from tests.support.bench import EVENTS_S, START_US, staged, write_log, write_rows

@@ -7,14 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.scans import ScanBlock, Status
-from ifms_daemon.calibration.checklist import CHECKLIST
-from ifms_daemon.calibration.evidence import Event, Evidence
-from ifms_daemon.calibration.judge import judge
-from ifms_daemon.calibration.scale import Scale
+from ifms_daemon.calibration.fits.zero import take_zero
+from ifms_daemon.calibration.judges.judge import judge
+from ifms_daemon.calibration.procedure.checklist import CHECKLIST
+from ifms_daemon.calibration.procedure.evidence import Event, Evidence
 from ifms_daemon.calibration.self_checks import TITLES, self_checks
-from ifms_daemon.calibration.zero import take_zero
-from ifms_daemon.pipeline.conditions import Conditions
-from ifms_daemon.pipeline.strain import calibration_at
+from ifms_daemon.calibration.signals.scale import Scale
+from ifms_daemon.pipeline.inputs.conditions import Conditions
+from ifms_daemon.pipeline.inputs.strain import calibration_at
 from ifms_daemon.simulate.faults import Fault
 from tests.support.bench import at, judged, rig_scans, staged
 from tests.support.stations import station

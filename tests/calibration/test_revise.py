@@ -9,9 +9,9 @@ import pytest
 
 from drivers.scans import ScanBlock
 from drivers.times import DAY_US, format_time
-from ifms_daemon.pipeline.conditions import Conditions
+from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.pipeline import Pipeline
-from ifms_daemon.store.models import ensure_influence
+from ifms_daemon.store.plate_models import ensure_influence
 from ifms_daemon.store.store import Store
 from tests.support.bench import START_US, at, rig_scans
 from tests.support.servers import InfluxDB

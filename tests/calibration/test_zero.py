@@ -4,11 +4,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ifms_daemon.calibration.scale import Scale
-from ifms_daemon.calibration.zero import take_zero
-from ifms_daemon.pipeline.calibration import Calibration
-from ifms_daemon.pipeline.conditions import Conditions
-from ifms_daemon.pipeline.strain import Strains, calibration_at
+from ifms_daemon.calibration.fits.zero import take_zero
+from ifms_daemon.calibration.signals.scale import Scale
+from ifms_daemon.pipeline.inputs.calibration import Calibration
+from ifms_daemon.pipeline.inputs.conditions import Conditions
+from ifms_daemon.pipeline.inputs.strain import Strains, calibration_at
 from ifms_daemon.simulate.faults import Fault
 from ifms_daemon.store.store import Store
 from tests.support.bench import at, rig_scans, write_log

@@ -1,5 +1,5 @@
-from ifms_daemon.store.outbox import Lane
 from ifms_daemon.store.store import Store
+from ifms_daemon.store.tables.outbox import Lane
 from tests.support.records import assert_same_scans, scans, windows
 from tests.support.stations import station, write_station
 

@@ -8,9 +8,9 @@ import sys
 import pandas as pd
 import pytest
 
-from ifms_daemon.pipeline.calibration import Calibration, GaugeCalibration
+from ifms_daemon.pipeline.inputs.calibration import Calibration, GaugeCalibration
 from ifms_daemon.pipeline.pipeline import Pipeline
-from ifms_daemon.pipeline.records import FIELDS
+from ifms_daemon.pipeline.windows.records import FIELDS
 from ifms_daemon.store.store import Store
 from tests.support.parts import DATA
 from tests.support.servers import InfluxDB, Mosquitto, Subscriber

@@ -5,9 +5,9 @@ from playwright.sync_api import sync_playwright
 
 from drivers.times import parse_time
 from ifms_daemon import api
-from ifms_daemon.pipeline.calibration import Calibration, GaugeCalibration
-from ifms_daemon.store.history import Gap
+from ifms_daemon.pipeline.inputs.calibration import Calibration, GaugeCalibration
 from ifms_daemon.store.store import Store
+from ifms_daemon.store.tables.history import Gap
 from tests.support.parts import DATA, program
 from tests.support.stations import write_station
 

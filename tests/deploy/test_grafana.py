@@ -11,11 +11,11 @@ import yaml
 from drivers.thickness import ThicknessReading
 from drivers.times import SECOND_US, format_time
 from ifms_daemon import __version__, publish
-from ifms_daemon.pipeline.calibration import Calibration, GaugeCalibration
+from ifms_daemon.pipeline.inputs.calibration import Calibration, GaugeCalibration
 from ifms_daemon.settings.load import load_settings
-from ifms_daemon.store.history import ClockCorrection, Gap
-from ifms_daemon.store.models import ensure_influence
+from ifms_daemon.store.plate_models import ensure_influence
 from ifms_daemon.store.store import Store
+from ifms_daemon.store.tables.history import ClockCorrection, Gap
 from tests.support.command import run_ifms
 from tests.support.parts import ROOT
 from tests.support.processes import DaemonProcess, EmulatorProcess, write_daemon_station

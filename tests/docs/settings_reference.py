@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 from ifms_daemon.settings.model import Settings
-from ifms_daemon.settings.section import Section
+from ifms_daemon.settings.sections.section import Section
 from tests.support.parts import ROOT
 
 PAGE = ROOT / "docs" / "settings.md"

@@ -5,9 +5,9 @@ import re
 import pytest
 
 from ifms_daemon.cli.main import COMMANDS
-from ifms_daemon.pipeline.alarms import SEVERITIES
-from ifms_daemon.pipeline.flags import Doubt, Fault, flag_text
-from ifms_daemon.pipeline.records import FIELDS
+from ifms_daemon.pipeline.alarms.alarm import SEVERITIES
+from ifms_daemon.pipeline.quality.flags import Doubt, Fault, flag_text
+from ifms_daemon.pipeline.windows.records import FIELDS
 from tests.docs import settings_reference
 from tests.support.parts import ROOT
 

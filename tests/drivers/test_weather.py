@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from drivers.errors import InputError
+from drivers.instruments.weather import read_ndbc, sustained_wind
 from drivers.times import format_time
-from drivers.weather import read_ndbc, sustained_wind
 from tests.support.logs import saved
 from tests.support.parts import public_file
 

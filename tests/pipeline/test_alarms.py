@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.times import SECOND_US
-from ifms_daemon.pipeline.alarms import Alarm, Alarms
-from ifms_daemon.pipeline.ice_findings import ice_findings
-from ifms_daemon.pipeline.records import FIELDS, Detail, Window
-from ifms_daemon.pipeline.station_findings import SinkVitals, Vitals, station_findings
+from ifms_daemon.pipeline.alarms.alarm import Alarm, Alarms
+from ifms_daemon.pipeline.alarms.ice_findings import ice_findings
+from ifms_daemon.pipeline.alarms.station_findings import SinkVitals, Vitals, station_findings
+from ifms_daemon.pipeline.windows.records import FIELDS, Detail, Window
 from tests.support.stations import station
 
 SETTINGS = station()

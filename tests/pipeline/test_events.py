@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from drivers.times import SECOND_US, format_time, parse_time
-from ifms_daemon.pipeline.conditions import Conditions
-from ifms_daemon.pipeline.events import EventFinder, season_start_us
-from ifms_daemon.pipeline.records import Records
+from ifms_daemon.pipeline.inputs.conditions import Conditions
+from ifms_daemon.pipeline.windows.events import EventFinder, season_start_us
+from ifms_daemon.pipeline.windows.records import Records
 from tests.support.scans import START_US, band_load, scans_under, windows_of
 from tests.support.stations import station
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from drivers.scans import ScanBlock
 from drivers.thickness import ThicknessReading
 from drivers.times import SECOND_US
-from ifms_daemon.pipeline.conditions import Conditions
+from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.pipeline import Pipeline, warm_up_span_us
 from tests.support.scans import (
     START_US,

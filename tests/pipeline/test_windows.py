@@ -6,10 +6,10 @@ import pytest
 from drivers.scans import ScanBlock
 from drivers.thickness import ThicknessReading
 from drivers.times import SECOND_US
-from ifms_daemon.pipeline.calibration import Calibration, GaugeCalibration
-from ifms_daemon.pipeline.conditions import Conditions
+from ifms_daemon.pipeline.inputs.calibration import Calibration, GaugeCalibration
+from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.pipeline import Pipeline
-from ifms_daemon.pipeline.records import FIELDS
+from ifms_daemon.pipeline.windows.records import FIELDS
 from tests.support.scans import START_US, band_load, reference_influence, scans_under, windows_of
 from tests.support.stations import station
 

@@ -2,7 +2,7 @@ import uuid
 
 import pytest
 
-from ifms_daemon.publish import sink
+from ifms_daemon.publish.delivery import sink
 from tests.support.servers import InfluxDB, Mosquitto
 
 

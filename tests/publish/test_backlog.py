@@ -2,7 +2,7 @@ import json
 import subprocess
 
 from ifms_daemon import publish
-from ifms_daemon.pipeline.alarms import Alarm
+from ifms_daemon.pipeline.alarms.alarm import Alarm
 from ifms_daemon.store.store import Store
 from tests.support.parts import program
 from tests.support.records import at, windows

@@ -14,12 +14,12 @@ from drivers.errors import InputError
 from drivers.thickness import ThicknessReading
 from drivers.times import SECOND_US
 from ifms_daemon import publish
-from ifms_daemon.pipeline.alarms import Alarm
-from ifms_daemon.pipeline.calibration import ALWAYS_US, Calibration, GaugeCalibration
-from ifms_daemon.pipeline.events import IceEvent
-from ifms_daemon.publish.lines import line, series
-from ifms_daemon.store.history import ClockCorrection, Gap
+from ifms_daemon.pipeline.alarms.alarm import Alarm
+from ifms_daemon.pipeline.inputs.calibration import ALWAYS_US, Calibration, GaugeCalibration
+from ifms_daemon.pipeline.windows.events import IceEvent
+from ifms_daemon.publish.influxdb.lines import line, series
 from ifms_daemon.store.store import Store
+from ifms_daemon.store.tables.history import ClockCorrection, Gap
 from tests.support.certificates import certificate
 from tests.support.command import wait_for
 from tests.support.records import START_US, at, window, windows

@@ -9,8 +9,8 @@ import pytest
 
 from drivers.errors import InputError
 from ifms_daemon import publish
-from ifms_daemon.pipeline.alarms import Alarm
-from ifms_daemon.publish import broker as link
+from ifms_daemon.pipeline.alarms.alarm import Alarm
+from ifms_daemon.publish.mqtt import broker as link
 from tests.support.certificates import certificate
 from tests.support.command import wait_for
 from tests.support.disk import full_disk

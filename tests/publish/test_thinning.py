@@ -3,8 +3,8 @@ import time
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ifms_daemon.publish import thinning
-from ifms_daemon.store.outbox import Entry, Origin
+from ifms_daemon.publish.delivery import thinning
+from ifms_daemon.store.tables.outbox import Entry, Origin
 from tests.support.command import wait_for
 from tests.support.records import window, windows
 from tests.support.servers import Subscriber

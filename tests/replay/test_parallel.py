@@ -4,10 +4,10 @@ import numpy as np
 
 from drivers.times import HOUR_US, parse_time
 from ifms_daemon.replay import parallel
+from ifms_daemon.replay.export import write_csv
 from ifms_daemon.replay.source import open_source
 from ifms_daemon.simulate.faults import Fault
 from ifms_daemon.simulate.rig import Rig
-from ifms_daemon.store.export import write_csv
 from tests.support.stations import station
 
 START_US = parse_time("2014-05-01T00:00:00.037Z")

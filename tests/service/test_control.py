@@ -6,8 +6,8 @@ import stat
 import pytest
 
 from drivers.errors import InputError
-from ifms_daemon.service.control_server import serve_control
-from ifms_daemon.store.control import SOCKET_NAME, NoDaemon, ask, socket_address
+from ifms_daemon.service.runtime.control_client import SOCKET_NAME, NoDaemon, ask, socket_address
+from ifms_daemon.service.runtime.control_server import serve_control
 
 
 async def echo(arguments):

@@ -4,8 +4,8 @@ import pytest
 
 from drivers.errors import InputError
 from drivers.times import HOUR_US, parse_time
-from ifms_daemon.pipeline.ice import thickness_at
-from ifms_daemon.service import instruments
+from ifms_daemon.pipeline.inputs.ice import thickness_at
+from ifms_daemon.service.acquisition import instruments
 from ifms_daemon.store.store import Store
 from tests.support.stations import station
 

@@ -5,11 +5,11 @@ import socket
 import sys
 
 from drivers.errors import InputError
-from ifms_daemon.pipeline.alarms import Alarm
-from ifms_daemon.service import supervisor
-from ifms_daemon.service.health import is_broken
-from ifms_daemon.service.journal import MAX_KINDS, LineWriter, RepeatFilter, journal
-from ifms_daemon.service.systemd import Notifier
+from ifms_daemon.pipeline.alarms.alarm import Alarm
+from ifms_daemon.service.runtime import supervisor
+from ifms_daemon.service.runtime.journal import MAX_KINDS, LineWriter, RepeatFilter, journal
+from ifms_daemon.service.runtime.systemd import Notifier
+from ifms_daemon.service.status.health import is_broken
 
 log = logging.getLogger("ifms_daemon.example")
 

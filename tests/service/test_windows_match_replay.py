@@ -13,14 +13,14 @@ from hypothesis import strategies as st
 from drivers.scans import Mark, ScanBlock
 from drivers.thickness import ThicknessReading
 from drivers.times import SECOND_US, format_time
-from ifms_daemon.pipeline.calibration import ALWAYS_US, Calibration, GaugeCalibration
-from ifms_daemon.pipeline.events import EventFinder
-from ifms_daemon.pipeline.records import Records
-from ifms_daemon.service import live as live_module
-from ifms_daemon.service.conditions import ConditionsWatch
-from ifms_daemon.service.ice_history import IceHistory
-from ifms_daemon.service.live import LiveWindows
-from ifms_daemon.service.recompute import Recomputer
+from ifms_daemon.pipeline.inputs.calibration import ALWAYS_US, Calibration, GaugeCalibration
+from ifms_daemon.pipeline.windows.events import EventFinder
+from ifms_daemon.pipeline.windows.records import Records
+from ifms_daemon.service.windows import live as live_module
+from ifms_daemon.service.windows.conditions import ConditionsWatch
+from ifms_daemon.service.windows.ice_history import IceHistory
+from ifms_daemon.service.windows.live import LiveWindows
+from ifms_daemon.service.windows.recompute import Recomputer
 from ifms_daemon.store.store import Store
 from tests.support.scans import START_US, band_load, reference_influence, scans_under, windows_of
 from tests.support.stations import station

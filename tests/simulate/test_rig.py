@@ -5,12 +5,12 @@ from drivers.scans import ScanBlock, Status
 from drivers.times import SECOND_US
 from ifms_daemon.cli.emulate import SCENARIO_NAMES
 from ifms_daemon.mechanics.strip import strip_influence
-from ifms_daemon.pipeline.conditions import Conditions
-from ifms_daemon.pipeline.strain import Strains
+from ifms_daemon.pipeline.inputs.conditions import Conditions
+from ifms_daemon.pipeline.inputs.strain import Strains
 from ifms_daemon.simulate.faults import Fault
 from ifms_daemon.simulate.rig import Rig
 from ifms_daemon.simulate.scenarios import SCENARIOS
-from ifms_daemon.store.models import ensure_influence
+from ifms_daemon.store.plate_models import ensure_influence
 from tests.support.stations import station
 
 SETTINGS = station()

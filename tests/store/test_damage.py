@@ -7,11 +7,12 @@ import pytest
 
 from drivers.errors import InputError
 from drivers.scans import ScanBlock
-from ifms_daemon.pipeline.calibration import Calibration
-from ifms_daemon.store import salvage, upkeep, writer
-from ifms_daemon.store.outbox import Lane
-from ifms_daemon.store.schema import DamageError
+from ifms_daemon.pipeline.inputs.calibration import Calibration
+from ifms_daemon.store.recovery import salvage
+from ifms_daemon.store.sqlite.schema import DamageError
 from ifms_daemon.store.store import Store
+from ifms_daemon.store.tables.outbox import Lane
+from ifms_daemon.store.writing import upkeep, writer
 from tests.support.command import wait_for
 from tests.support.disk import full_disk
 from tests.support.records import assert_same_scans, at, scans, windows

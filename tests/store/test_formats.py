@@ -11,12 +11,12 @@ import pytest
 from drivers.errors import InputError
 from drivers.scans import ScanBlock
 from drivers.thickness import ThicknessReading
-from ifms_daemon.pipeline.calibration import Calibration, GaugeCalibration
-from ifms_daemon.pipeline.events import IceEvent
-from ifms_daemon.store import schema
-from ifms_daemon.store.history import Gap
-from ifms_daemon.store.outbox import Lane
+from ifms_daemon.pipeline.inputs.calibration import Calibration, GaugeCalibration
+from ifms_daemon.pipeline.windows.events import IceEvent
+from ifms_daemon.store.sqlite import schema
 from ifms_daemon.store.store import Store
+from ifms_daemon.store.tables.history import Gap
+from ifms_daemon.store.tables.outbox import Lane
 from tests.support.records import assert_same_scans, at, windows
 
 SECONDS = np.arange(580, 603)

@@ -1,8 +1,8 @@
 import pytest
 
-from ifms_daemon.store import writer
-from ifms_daemon.store.outbox import Lane
 from ifms_daemon.store.store import Store
+from ifms_daemon.store.tables.outbox import Lane
+from ifms_daemon.store.writing import writer
 from tests.support.command import wait_for
 from tests.support.disk import full_disk
 from tests.support.records import assert_same_scans, at, scans, window, windows

@@ -9,8 +9,8 @@ import pytest
 
 from drivers.errors import InputError
 from ifms_daemon.mechanics.plate import Gauge
-from ifms_daemon.store import models
-from ifms_daemon.store.models import ModelBuild, ensure_influence, load_influence
+from ifms_daemon.store import plate_models as models
+from ifms_daemon.store.plate_models import ModelBuild, ensure_influence, load_influence
 from tests.support.command import wait_for
 from tests.support.plates import UNEVEN
 

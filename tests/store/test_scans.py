@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from drivers.scans import Mark, ScanBlock, Status
 from drivers.times import DAY_US, SECOND_US
-from ifms_daemon.store.scan_codec import decode, encode
-from ifms_daemon.store.schema import DamageError
+from ifms_daemon.store.scans.codec import decode, encode
+from ifms_daemon.store.sqlite.schema import DamageError
 from ifms_daemon.store.store import Store
 from tests.support.records import CHANNELS, assert_same_scans, at, scans
 

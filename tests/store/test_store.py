@@ -9,13 +9,13 @@ import pytest
 from drivers.errors import InputError
 from drivers.thickness import ThicknessReading
 from drivers.times import DAY_US
-from ifms_daemon.pipeline.calibration import ALWAYS_US, Calibration, GaugeCalibration
-from ifms_daemon.pipeline.events import IceEvent
-from ifms_daemon.store import upkeep, writer
-from ifms_daemon.store.connections import open_writer
-from ifms_daemon.store.history import Gap
-from ifms_daemon.store.outbox import Lane, Origin
+from ifms_daemon.pipeline.inputs.calibration import ALWAYS_US, Calibration, GaugeCalibration
+from ifms_daemon.pipeline.windows.events import IceEvent
+from ifms_daemon.store.sqlite.connections import open_writer
 from ifms_daemon.store.store import Store
+from ifms_daemon.store.tables.history import Gap
+from ifms_daemon.store.tables.outbox import Lane, Origin
+from ifms_daemon.store.writing import upkeep, writer
 from tests.support.command import wait_for
 from tests.support.parts import ROOT
 from tests.support.records import assert_same_scans, at, scans, window, windows

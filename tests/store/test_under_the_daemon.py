@@ -1,7 +1,7 @@
 import resource
 import time
 
-from ifms_daemon.publish.broker import CONNECT_S
+from ifms_daemon.publish.mqtt.broker import CONNECT_S
 from ifms_daemon.store.store import Store
 from tests.support.processes import DaemonProcess, EmulatorProcess, write_daemon_station
 from tests.support.servers import Mosquitto, Subscriber

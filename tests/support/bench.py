@@ -6,10 +6,10 @@ import numpy as np
 
 from drivers.scans import Status
 from drivers.times import HOUR_US, SECOND_US, format_time, parse_time
-from ifms_daemon.calibration.checklist import CHECKLIST
-from ifms_daemon.calibration.evidence import Event, Evidence
-from ifms_daemon.calibration.judge import judge
-from ifms_daemon.pipeline.conditions import Conditions
+from ifms_daemon.calibration.judges.judge import judge
+from ifms_daemon.calibration.procedure.checklist import CHECKLIST
+from ifms_daemon.calibration.procedure.evidence import Event, Evidence
+from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.simulate.faults import Fault
 from ifms_daemon.simulate.rig import Rig
 

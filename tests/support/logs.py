@@ -5,8 +5,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from drivers.logs.archive import Archive
-from drivers.logs.wiring import Channel, Wiring
+from drivers.logs.archive.archive import Archive
+from drivers.logs.archive.channel_map import Channel, Wiring
 from drivers.scans import ScanBlock
 from drivers.tables.hints import Hints
 from drivers.times import format_time

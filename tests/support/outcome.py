@@ -6,7 +6,7 @@ import math
 
 from drivers.scans import Status
 from drivers.times import format_time
-from ifms_daemon.pipeline.records import FIELDS
+from ifms_daemon.pipeline.windows.records import FIELDS
 from ifms_daemon.store.store import Store
 from tests.support.command import run_ifms
 

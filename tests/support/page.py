@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 from drivers.times import SECOND_US, format_time
 from ifms_daemon.mechanics.strip import strip_influence
-from ifms_daemon.pipeline.conditions import Conditions
+from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.pipeline import Pipeline
 from ifms_daemon.simulate.rig import Rig
 from ifms_daemon.store.store import Store

@@ -11,7 +11,7 @@ from ifms_daemon.inverse.operator import Band
 from ifms_daemon.inverse.trial import Score
 from ifms_daemon.mechanics.plate import Gauge, Plate
 from ifms_daemon.settings.load import load_settings
-from ifms_daemon.store.models import ensure_influence
+from ifms_daemon.store.plate_models import ensure_influence
 from tests.support.parts import DATA
 
 UNEVEN = Plate(

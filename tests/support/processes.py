@@ -6,7 +6,7 @@ import signal
 import subprocess
 
 from drivers.dt80.emulator.control import inject
-from ifms_daemon.store.control import NoDaemon, ask
+from ifms_daemon.service.runtime.control_client import NoDaemon, ask
 from ifms_daemon.store.store import Store
 from tests.support.command import IFMS, Running, wait_for
 from tests.support.stations import write_station

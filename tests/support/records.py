@@ -4,7 +4,7 @@ import numpy as np
 
 from drivers.scans import ScanBlock
 from drivers.times import SECOND_US, parse_time
-from ifms_daemon.pipeline.records import FIELDS, PROFILE_DEPTHS, Detail, Profile, Window
+from ifms_daemon.pipeline.windows.records import FIELDS, PROFILE_DEPTHS, Detail, Profile, Window
 
 START_US = parse_time("2014-05-01T10:00:00Z")
 CHANNELS = ("R0", "H1", "H2", "H3", "H4", "H5", "H7", "V1", "V2", "V3")

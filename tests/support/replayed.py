@@ -6,7 +6,7 @@ import pandas as pd
 from drivers.times import SECOND_US
 from ifms_daemon import api
 from ifms_daemon.inverse.trial import Errors
-from ifms_daemon.pipeline.conditions import Conditions
+from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.pipeline import Pipeline
 from ifms_daemon.simulate.rig import Rig
 from tests.support.parts import DATA

@@ -7,7 +7,7 @@ import numpy as np
 from drivers.scans import ScanBlock, Status
 from drivers.times import SECOND_US, parse_time
 from ifms_daemon.mechanics.influence import Influence
-from ifms_daemon.pipeline.conditions import Conditions
+from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.pipeline import Pipeline
 from tests.support.parts import DATA
 from tests.support.stations import station

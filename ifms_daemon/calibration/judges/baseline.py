@@ -6,13 +6,13 @@ import numpy as np
 
 from drivers.arrays import Floats, Ints
 from drivers.times import HOUR_US, MINUTE_US
-from ifms_daemon.calibration.evidence import Evidence
-from ifms_daemon.calibration.judges.blame import reference_is_to_blame
-from ifms_daemon.calibration.minutes import Minutes
-from ifms_daemon.calibration.scale import Scale
-from ifms_daemon.calibration.statistics import column_medians, known, level
-from ifms_daemon.calibration.traces import trace_of
-from ifms_daemon.calibration.verdict import GaugeResult, Judgement, figure
+from ifms_daemon.calibration.judges.reference_fault import reference_is_to_blame
+from ifms_daemon.calibration.procedure.evidence import Evidence
+from ifms_daemon.calibration.procedure.verdict import GaugeResult, Judgement, figure
+from ifms_daemon.calibration.signals.minutes import Minutes
+from ifms_daemon.calibration.signals.scale import Scale
+from ifms_daemon.calibration.signals.statistics import column_medians, known, level
+from ifms_daemon.calibration.signals.traces import trace_of
 
 # A level is the median of this many scans or more, so that neither noise nor a spike counts as drift.
 _LEVEL_SCANS = 30

@@ -2,7 +2,7 @@
 
 from drivers.scans import Mark, ScanBlock
 from drivers.times import format_time, parse_time
-from ifms_daemon.calibration.verdict import Judgement
+from ifms_daemon.calibration.procedure.verdict import Judgement
 
 # A dataTaker that has lost its clock starts again in 1989.
 _EARLIEST_US = parse_time("2000-01-01")

@@ -7,9 +7,6 @@ import numpy as np
 
 from drivers.arrays import Floats, Ints
 from drivers.times import SECOND_US, format_time
-from ifms_daemon.calibration.checklist import Procedure
-from ifms_daemon.calibration.evidence import Event
-from ifms_daemon.calibration.judges.blame import reference_is_to_blame
 from ifms_daemon.calibration.judges.movement import (
     Episode,
     calm_deviation,
@@ -19,11 +16,14 @@ from ifms_daemon.calibration.judges.movement import (
     movement,
     recovery_s,
 )
-from ifms_daemon.calibration.readings import FEWEST_READINGS, Readings
-from ifms_daemon.calibration.scale import Scale
-from ifms_daemon.calibration.statistics import column_medians, known, level
-from ifms_daemon.calibration.traces import trace_of
-from ifms_daemon.calibration.verdict import GaugeResult, Judgement, figure
+from ifms_daemon.calibration.judges.reference_fault import reference_is_to_blame
+from ifms_daemon.calibration.procedure.checklist import Procedure
+from ifms_daemon.calibration.procedure.evidence import Event
+from ifms_daemon.calibration.procedure.verdict import GaugeResult, Judgement, figure
+from ifms_daemon.calibration.signals.readings import FEWEST_READINGS, Readings
+from ifms_daemon.calibration.signals.scale import Scale
+from ifms_daemon.calibration.signals.statistics import column_medians, known, level
+from ifms_daemon.calibration.signals.traces import trace_of
 
 
 @dataclass(frozen=True, slots=True)

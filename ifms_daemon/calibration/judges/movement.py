@@ -7,9 +7,16 @@ import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
 from drivers.times import SECOND_US
-from ifms_daemon.calibration.evidence import Event
-from ifms_daemon.calibration.readings import FEWEST_READINGS
-from ifms_daemon.calibration.statistics import known, level, noise, running_median, scatter, sure_excursion
+from ifms_daemon.calibration.procedure.evidence import Event
+from ifms_daemon.calibration.signals.readings import FEWEST_READINGS
+from ifms_daemon.calibration.signals.statistics import (
+    known,
+    level,
+    noise,
+    running_median,
+    scatter,
+    sure_excursion,
+)
 
 # Key presses and notes are a little early or late.
 _MARGIN_US = SECOND_US

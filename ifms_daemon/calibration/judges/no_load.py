@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ifms_daemon.calibration.judges.blame import reference_is_to_blame
-from ifms_daemon.calibration.readings import FEWEST_READINGS, Readings, centred
-from ifms_daemon.calibration.scale import Scale
-from ifms_daemon.calibration.statistics import column_medians, deviation, known, level, noise
-from ifms_daemon.calibration.traces import trace_of
-from ifms_daemon.calibration.verdict import GaugeResult, Judgement, figure
+from ifms_daemon.calibration.judges.reference_fault import reference_is_to_blame
+from ifms_daemon.calibration.procedure.verdict import GaugeResult, Judgement, figure
+from ifms_daemon.calibration.signals.readings import FEWEST_READINGS, Readings, centred
+from ifms_daemon.calibration.signals.scale import Scale
+from ifms_daemon.calibration.signals.statistics import column_medians, deviation, known, level, noise
+from ifms_daemon.calibration.signals.traces import trace_of
 
 _STANDARD_OHM = (120, 350, 1000)
 

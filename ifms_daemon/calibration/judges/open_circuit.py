@@ -1,8 +1,8 @@
 """B1: with the plate unplugged, no channel may read anything."""
 
-from ifms_daemon.calibration.readings import Readings
-from ifms_daemon.calibration.statistics import known, level
-from ifms_daemon.calibration.verdict import GaugeResult, Judgement, figure
+from ifms_daemon.calibration.procedure.verdict import GaugeResult, Judgement, figure
+from ifms_daemon.calibration.signals.readings import Readings
+from ifms_daemon.calibration.signals.statistics import known, level
 
 # No bonded gauge survives this strain: a bridge that reads it has an open arm.
 _OPEN_MICROSTRAIN = 100_000

@@ -152,7 +152,7 @@ def _add_risk(result: Answer, arguments: argparse.Namespace, cone: Cone, mode: M
 
 
 def _readings(arguments: argparse.Namespace) -> Floats:
-    from drivers.thickness_files import read_thickness
+    from drivers.instruments.thickness_files import read_thickness
     from ifms_daemon.store.store import Store
 
     if place := arguments.thicknesses:

@@ -16,8 +16,8 @@ import numpy as np
 
 from drivers.arrays import Floats
 from drivers.errors import InputError
+from drivers.instruments.weather import read_ndbc
 from drivers.times import SECOND_US, format_time
-from drivers.weather import read_ndbc
 from ifms_daemon.assess import waves
 from ifms_daemon.cli.answer import Answer
 from ifms_daemon.cli.options import instant

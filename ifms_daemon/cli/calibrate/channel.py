@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
-from ifms_daemon.store.control import NoDaemon, ask
+from ifms_daemon.service.runtime.control_client import NoDaemon, ask
 
 if TYPE_CHECKING:
     from ifms_daemon.settings.model import Settings

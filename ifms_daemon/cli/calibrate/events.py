@@ -18,8 +18,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from drivers.times import format_time
-    from ifms_daemon.calibration.events_file import write_events
-    from ifms_daemon.calibration.runs import evidence_of, latest_runs
+    from ifms_daemon.calibration.procedure.events_file import write_events
+    from ifms_daemon.calibration.procedure.runs import evidence_of, latest_runs
 
     name = arguments.test.name
     with store_if_any(settings_of(arguments)) as store:

@@ -22,8 +22,8 @@ from ifms_daemon.cli.sources import hints_of, print_notes, source_of
 from ifms_daemon.cli.tables import format_table
 
 if TYPE_CHECKING:
-    from ifms_daemon.calibration.gains import Footprint, GainFit
-    from ifms_daemon.pipeline.calibration import Calibration
+    from ifms_daemon.calibration.fits.gains import Footprint, GainFit
+    from ifms_daemon.pipeline.inputs.calibration import Calibration
 
 _THESIS_RING_M = 0.3556
 
@@ -57,13 +57,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ifms_daemon.calibration.gains import fit_gains
-    from ifms_daemon.calibration.history import add_calibration
-    from ifms_daemon.calibration.judge import joined
-    from ifms_daemon.calibration.load_file import read_load_steps
-    from ifms_daemon.calibration.scale import Scale
-    from ifms_daemon.pipeline.strain import calibration_at
-    from ifms_daemon.store.models import ensure_influence
+    from ifms_daemon.calibration.fits.gains import fit_gains
+    from ifms_daemon.calibration.fits.history import add_calibration
+    from ifms_daemon.calibration.fits.load_file import read_load_steps
+    from ifms_daemon.calibration.judges.judge import joined
+    from ifms_daemon.calibration.signals.scale import Scale
+    from ifms_daemon.pipeline.inputs.strain import calibration_at
+    from ifms_daemon.store.plate_models import ensure_influence
     from ifms_daemon.store.store import Store
 
     entry = entry_of(arguments, f"the load test in {arguments.loads.name}")
@@ -90,7 +90,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _footprint(arguments: argparse.Namespace, plate_height: float) -> "Footprint":
-    from ifms_daemon.calibration.gains import Footprint
+    from ifms_daemon.calibration.fits.gains import Footprint
 
     if arguments.uniform:
         if arguments.x or arguments.y:

@@ -92,7 +92,7 @@ def _check(arguments: argparse.Namespace, settings: "Settings") -> None:
 
 def _carry_out(arguments: argparse.Namespace, settings: "Settings", guide: Guide) -> dict[str, Any] | None:
     """None if the test goes on in the daemon."""
-    from ifms_daemon.calibration.runs import latest_runs
+    from ifms_daemon.calibration.procedure.runs import latest_runs
     from ifms_daemon.store.store import Store
 
     name, inspection_good = arguments.test.name, arguments.inspection and arguments.inspection == "good"

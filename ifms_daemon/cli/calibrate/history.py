@@ -20,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ifms_daemon.calibration.history import GAUGE_COLUMNS, gauge_rows, named, valid_from
+    from ifms_daemon.calibration.fits.history import GAUGE_COLUMNS, gauge_rows, named, valid_from
 
     with store_if_any(settings_of(arguments)) as store:
         calibrations = store.calibrations.all() if store else []

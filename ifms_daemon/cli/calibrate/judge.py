@@ -25,8 +25,8 @@ from ifms_daemon.cli.options import period_of
 from ifms_daemon.cli.sources import hints_of, print_notes, source_of
 
 if TYPE_CHECKING:
-    from ifms_daemon.calibration.evidence import Evidence, Weather
-    from ifms_daemon.calibration.runs import Run
+    from ifms_daemon.calibration.procedure.evidence import Evidence, Weather
+    from ifms_daemon.calibration.procedure.runs import Run
     from ifms_daemon.replay.source import Source
 
 
@@ -48,8 +48,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ifms_daemon.calibration.judge import judge
-    from ifms_daemon.calibration.runs import keep_run, run_record, verdict_record
+    from ifms_daemon.calibration.judges.judge import judge
+    from ifms_daemon.calibration.procedure.runs import keep_run, run_record, verdict_record
     from ifms_daemon.store.store import Store
 
     procedure = arguments.test
@@ -77,9 +77,9 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _evidence(arguments: argparse.Namespace, source: "Source") -> tuple["Evidence", "Run | None"]:
-    from ifms_daemon.calibration.events_file import read_events
-    from ifms_daemon.calibration.evidence import Evidence
-    from ifms_daemon.calibration.runs import evidence_of, latest_runs
+    from ifms_daemon.calibration.procedure.events_file import read_events
+    from ifms_daemon.calibration.procedure.evidence import Evidence
+    from ifms_daemon.calibration.procedure.runs import evidence_of, latest_runs
 
     (start_us, end_us), evidence, last = period_of(arguments), Evidence(), None
     if arguments.events:
@@ -100,8 +100,8 @@ def _evidence(arguments: argparse.Namespace, source: "Source") -> tuple["Evidenc
 
 def _weather(arguments: argparse.Namespace, source: "Source", evidence: "Evidence") -> "Weather":
     """The first of: --weather, the store's, the settings' file, and the logs' own columns."""
-    from ifms_daemon.calibration.runs import stored_weather
-    from ifms_daemon.calibration.weather import buoy_weather, logged_weather
+    from ifms_daemon.calibration.procedure.runs import stored_weather
+    from ifms_daemon.calibration.procedure.weather import buoy_weather, logged_weather
 
     settings, path = source.settings, arguments.weather
     start_us, end_us = evidence.period_us or source.span or (0, 0)

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from ifms_daemon.calibration.checklist import CHECKLIST, Procedure
+from ifms_daemon.calibration.procedure.checklist import CHECKLIST, Procedure
 from ifms_daemon.cli.options import add_period, instant
 from ifms_daemon.cli.sources import add_hints
 
 if TYPE_CHECKING:
-    from ifms_daemon.calibration.history import Entry
+    from ifms_daemon.calibration.fits.history import Entry
     from ifms_daemon.settings.model import Settings
     from ifms_daemon.store.store import Store
 
@@ -54,7 +54,7 @@ def add_entry(parser: argparse.ArgumentParser) -> None:
 
 
 def entry_of(arguments: argparse.Namespace, usual_why: str) -> "Entry":
-    from ifms_daemon.calibration.history import Entry, checked_name
+    from ifms_daemon.calibration.fits.history import Entry, checked_name
 
     name = arguments.name and checked_name(arguments.name)
     return Entry(who_of(arguments), _text(arguments.why) or usual_why, name, arguments.valid_from)

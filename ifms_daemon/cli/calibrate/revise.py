@@ -23,8 +23,8 @@ from ifms_daemon.cli.sources import source_of
 from ifms_daemon.cli.tables import format_table
 
 if TYPE_CHECKING:
-    from ifms_daemon.pipeline.calibration import Calibration
-    from ifms_daemon.pipeline.records import Records
+    from ifms_daemon.pipeline.inputs.calibration import Calibration
+    from ifms_daemon.pipeline.windows.records import Records
     from ifms_daemon.settings.model import Settings
 
 
@@ -45,8 +45,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ifms_daemon.calibration.history import checked_name
-    from ifms_daemon.calibration.revision import Comparison
+    from ifms_daemon.calibration.fits.history import checked_name
+    from ifms_daemon.calibration.fits.revision import Comparison
     from ifms_daemon.publish import write_windows
     from ifms_daemon.replay.writers import check_out, writer_to
 
@@ -94,8 +94,8 @@ def run(arguments: argparse.Namespace) -> int:
 def _calibrations(
     arguments: argparse.Namespace, settings: "Settings", stored: list["Calibration"]
 ) -> list["Calibration"]:
-    from ifms_daemon.calibration.history import named
-    from ifms_daemon.calibration.revision import drifting, throughout
+    from ifms_daemon.calibration.fits.history import named
+    from ifms_daemon.calibration.fits.revision import drifting, throughout
 
     if arguments.drift is None:
         return throughout(named(stored, arguments.under))

@@ -6,7 +6,7 @@ from typing import Any
 from ifms_daemon.cli.calibrate.options import add_json, print_json, store_if_any
 from ifms_daemon.cli.options import settings_of
 from ifms_daemon.cli.tables import format_table
-from ifms_daemon.store.control import NoDaemon, ask
+from ifms_daemon.service.runtime.control_client import NoDaemon, ask
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -14,7 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ifms_daemon.calibration.runs import OPEN_RUN, checklist_state, latest_runs, states_of
+    from ifms_daemon.calibration.procedure.runs import OPEN_RUN, checklist_state, latest_runs, states_of
 
     settings = settings_of(arguments)
     try:

@@ -6,7 +6,7 @@ from ifms_daemon.cli.calibrate.channel import channel
 from ifms_daemon.cli.calibrate.options import add_json, tell
 from ifms_daemon.cli.calibrate.verdicts import JUDGING_S, print_verdict
 from ifms_daemon.cli.options import settings_of
-from ifms_daemon.store.control import ask
+from ifms_daemon.service.runtime.control_client import ask
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from ifms_daemon.calibration.verdict import cells_of, columns_of
+from ifms_daemon.calibration.procedure.verdict import cells_of, columns_of
 from ifms_daemon.cli.calibrate.options import entry_of, print_json, tell
 from ifms_daemon.cli.tables import format_cell, format_table
 
@@ -43,8 +43,8 @@ def accept(
 ) -> bool:
     """Stores what a test that passed has measured. Says whether it could."""
     from drivers.times import parse_time
-    from ifms_daemon.calibration.history import add_calibration, of_baseline
-    from ifms_daemon.calibration.judge import joined
+    from ifms_daemon.calibration.fits.history import add_calibration, of_baseline
+    from ifms_daemon.calibration.judges.judge import joined
     from ifms_daemon.cli.calibrate.zero import store_zero, zeroing_of
     from ifms_daemon.store.store import Store
 

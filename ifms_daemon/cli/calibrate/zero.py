@@ -28,8 +28,8 @@ from ifms_daemon.cli.tables import format_table
 
 if TYPE_CHECKING:
     from drivers.scans import ScanBlock
-    from ifms_daemon.calibration.history import Entry
-    from ifms_daemon.calibration.zero import Zeroing
+    from ifms_daemon.calibration.fits.history import Entry
+    from ifms_daemon.calibration.fits.zero import Zeroing
     from ifms_daemon.settings.model import Settings
 
 _USUAL_US = 600 * SECOND_US
@@ -44,7 +44,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ifms_daemon.calibration.judge import joined
+    from ifms_daemon.calibration.judges.judge import joined
 
     entry, (start_us, end_us) = entry_of(arguments, "a stretch without load"), period_of(arguments)
     with source_of(arguments) as source:
@@ -65,10 +65,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def zeroing_of(settings: "Settings", block: "ScanBlock") -> "Zeroing":
-    from ifms_daemon.calibration.scale import Scale
-    from ifms_daemon.calibration.zero import take_zero
-    from ifms_daemon.pipeline.conditions import Conditions
-    from ifms_daemon.pipeline.strain import calibration_at
+    from ifms_daemon.calibration.fits.zero import take_zero
+    from ifms_daemon.calibration.signals.scale import Scale
+    from ifms_daemon.pipeline.inputs.conditions import Conditions
+    from ifms_daemon.pipeline.inputs.strain import calibration_at
 
     with store_if_any(settings) as store:
         conditions = Conditions(store.calibrations.all() if store else ())
@@ -76,7 +76,7 @@ def zeroing_of(settings: "Settings", block: "ScanBlock") -> "Zeroing":
 
 
 def store_zero(settings: "Settings", zeroing: "Zeroing", start_us: int, entry: "Entry", force: bool) -> bool:
-    from ifms_daemon.calibration.history import add_calibration
+    from ifms_daemon.calibration.fits.history import add_calibration
     from ifms_daemon.store.store import Store
 
     if _is_refused(zeroing, force):

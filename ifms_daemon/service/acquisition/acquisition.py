@@ -10,14 +10,14 @@ from drivers.dt80.port import line_to
 from drivers.errors import InputError
 from drivers.scans import ScanBlock
 from drivers.times import SECOND_US
-from ifms_daemon.service.acquisition.connection import Connection
-from ifms_daemon.service.acquisition.control import SILENCE_S, Control
+from ifms_daemon.service.acquisition.dt80.connection import Connection
+from ifms_daemon.service.acquisition.dt80.context import Site
+from ifms_daemon.service.acquisition.dt80.control import SILENCE_S, Control
+from ifms_daemon.service.acquisition.dt80.intake import Intake
+from ifms_daemon.service.acquisition.dt80.messages import free_format, no_scans
 from ifms_daemon.service.acquisition.host import HostClock
-from ifms_daemon.service.acquisition.intake import Intake
-from ifms_daemon.service.acquisition.site import Site
 from ifms_daemon.service.acquisition.state import LoggerState
 from ifms_daemon.service.acquisition.storm import StormPolicy
-from ifms_daemon.service.acquisition.troubles import free_format, no_scans
 from ifms_daemon.settings.job import check_job
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.store import Store

@@ -4,9 +4,9 @@ import logging
 import math
 from collections import deque
 
+from drivers.instruments.weather import sustained_wind
 from drivers.scans import ScanBlock
 from drivers.times import SECOND_US
-from drivers.weather import sustained_wind
 from ifms_daemon.settings.model import Settings
 
 log = logging.getLogger(__name__)

@@ -7,10 +7,10 @@ from contextlib import contextmanager
 
 from drivers.scans import ScanBlock
 from ifms_daemon.service.acquisition import Acquisition
+from ifms_daemon.service.acquisition.instruments import Instruments
 from ifms_daemon.service.checklist.checklist import Checklist
-from ifms_daemon.service.control_server import serve_control
-from ifms_daemon.service.instruments import Instruments
-from ifms_daemon.service.supervisor import Supervisor
+from ifms_daemon.service.runtime.control_server import serve_control
+from ifms_daemon.service.runtime.supervisor import Supervisor
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.store import Store
 

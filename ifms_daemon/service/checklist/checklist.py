@@ -11,9 +11,9 @@ import numpy as np
 
 from drivers.scans import ScanBlock
 from drivers.times import HOUR_US, SECOND_US
-from ifms_daemon.calibration.evidence import Evidence
-from ifms_daemon.calibration.judge import judge
-from ifms_daemon.calibration.runs import (
+from ifms_daemon.calibration.judges.judge import judge
+from ifms_daemon.calibration.procedure.evidence import Evidence
+from ifms_daemon.calibration.procedure.runs import (
     LAST_RECORDED,
     OPEN_RUN,
     Run,
@@ -25,8 +25,8 @@ from ifms_daemon.calibration.runs import (
     states_of,
     stored_weather,
 )
-from ifms_daemon.calibration.verdict import Judgement
-from ifms_daemon.pipeline.conditions import Conditions
+from ifms_daemon.calibration.procedure.verdict import Judgement
+from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.service.acquisition import Acquisition
 from ifms_daemon.service.checklist.live_readings import LiveReadings
 from ifms_daemon.service.checklist.run import Marking, OpenRun

@@ -4,9 +4,9 @@ import numpy as np
 
 from drivers.arrays import Floats
 from drivers.scans import ScanBlock
-from ifms_daemon.calibration.readings import FEWEST_READINGS, Readings, plate_gauges
-from ifms_daemon.calibration.statistics import column_medians
-from ifms_daemon.calibration.verdict import figure
+from ifms_daemon.calibration.procedure.verdict import figure
+from ifms_daemon.calibration.signals.readings import FEWEST_READINGS, Readings, plate_gauges
+from ifms_daemon.calibration.signals.statistics import column_medians
 from ifms_daemon.service.checklist.run import OpenRun
 from ifms_daemon.settings.model import Settings
 

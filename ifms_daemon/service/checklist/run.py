@@ -7,8 +7,8 @@ time-out away. Whatever becomes of the technician, the terminal or the daemon, t
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from ifms_daemon.calibration.checklist import CHECKLIST, Procedure
-from ifms_daemon.calibration.evidence import Event, Evidence
+from ifms_daemon.calibration.procedure.checklist import CHECKLIST, Procedure
+from ifms_daemon.calibration.procedure.evidence import Event, Evidence
 from ifms_daemon.store.store import Store
 
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from drivers.errors import InputError
 from drivers.times import HOUR_US, SECOND_US, format_time
-from ifms_daemon.calibration.checklist import CHECKLIST
-from ifms_daemon.calibration.readings import FEWEST_READINGS
-from ifms_daemon.calibration.runs import Run
+from ifms_daemon.calibration.procedure.checklist import CHECKLIST
+from ifms_daemon.calibration.procedure.runs import Run
+from ifms_daemon.calibration.signals.readings import FEWEST_READINGS
 from ifms_daemon.service.checklist.run import OpenRun
-from ifms_daemon.store.control import Handler
+from ifms_daemon.service.runtime.control_client import Handler
 
 if TYPE_CHECKING:
     from ifms_daemon.service.checklist.checklist import Checklist

@@ -4,13 +4,13 @@ from typing import Any
 
 from drivers.scans import ScanBlock
 from drivers.times import SECOND_US, format_time
-from ifms_daemon.calibration.readings import FEWEST_READINGS
-from ifms_daemon.calibration.runs import state_of
-from ifms_daemon.calibration.scale import Scale
+from ifms_daemon.calibration.procedure.runs import state_of
+from ifms_daemon.calibration.procedure.verdict import Judgement
 from ifms_daemon.calibration.self_checks import TITLES, self_checks
-from ifms_daemon.calibration.verdict import Judgement
-from ifms_daemon.pipeline.conditions import Conditions
-from ifms_daemon.pipeline.strain import calibration_at
+from ifms_daemon.calibration.signals.readings import FEWEST_READINGS
+from ifms_daemon.calibration.signals.scale import Scale
+from ifms_daemon.pipeline.inputs.conditions import Conditions
+from ifms_daemon.pipeline.inputs.strain import calibration_at
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.store import Store
 

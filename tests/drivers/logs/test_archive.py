@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.errors import InputError
-from drivers.logs import merge
-from drivers.logs.spool import Spool
+from drivers.logs.archive import merge
+from drivers.logs.archive.spool import Spool
 from drivers.scans import ScanBlock
 from tests.support.logs import assert_same_scans, read, saved
 

@@ -6,7 +6,7 @@ import pytest
 
 from drivers.dt80.records import seal
 from drivers.errors import InputError
-from drivers.logs.wiring import Channel, Wiring
+from drivers.logs.archive.channel_map import Channel, Wiring
 from drivers.scans import Status
 from tests.support.logs import read, saved
 

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 from drivers.dt80.records import seal
 from drivers.errors import InputError
-from drivers.logs import columnar
-from drivers.logs.contents import contents_of
+from drivers.logs.archive.contents import contents_of
+from drivers.logs.formats.text import columnar
+from drivers.logs.formats.text.line_reader import LineReader
+from drivers.logs.formats.text.text_log import TextLog
 from drivers.logs.rows import Rows
-from drivers.logs.text_log import TextLog
-from drivers.logs.tolerant import LineReader
 from drivers.scans import Status
 from drivers.tables.hints import Hints
 from tests.support.logs import WIRING, read, saved

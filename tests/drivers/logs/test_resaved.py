@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from drivers.errors import InputError
+from drivers.instruments.thickness_files import read_thickness
 from drivers.scans import Mark
-from drivers.thickness_files import read_thickness
 from drivers.times import format_time
 from tests.support.logs import assert_same_scans, read, saved
 

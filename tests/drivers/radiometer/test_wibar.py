@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from drivers.errors import InputError
+from drivers.instruments.thickness_files import read_thickness
 from drivers.radiometer.wibar import Wibar
-from drivers.thickness_files import read_thickness
 from tests.support.logs import saved
 from tests.support.parts import public_file
 

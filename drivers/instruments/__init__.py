@@ -1,0 +1,1 @@
+"""Files of ice thickness and weather."""

@@ -1,0 +1,1 @@
+"""Read any set of logs as one stream of scans."""

@@ -1,0 +1,1 @@
+"""Logs in text: tables, and the fixed and free formats of a dataTaker."""

@@ -1,0 +1,1 @@
+"""Turn a log's stamps into UTC."""

@@ -1,0 +1,1 @@
+"""Fit zeros and gains, and revise past calibrations."""

@@ -1,0 +1,1 @@
+"""The checklist's tests, their evidence, verdicts and stored runs."""

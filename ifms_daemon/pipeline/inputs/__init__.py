@@ -1,0 +1,1 @@
+"""What a scan is computed with: calibrations, strain and the ice band."""

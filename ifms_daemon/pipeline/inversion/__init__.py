@@ -1,0 +1,1 @@
+"""Invert every scan by every method that can run."""

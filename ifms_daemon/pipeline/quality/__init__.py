@@ -1,0 +1,1 @@
+"""Flag the readings that cannot be trusted, and erase none."""

@@ -1,0 +1,1 @@
+"""Gather scans into window records, and windows into ice events."""

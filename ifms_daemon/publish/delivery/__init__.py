@@ -1,0 +1,1 @@
+"""What every sink shares: its state, its cursor and its network errors."""

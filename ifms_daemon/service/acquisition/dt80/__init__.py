@@ -1,0 +1,1 @@
+"""The dataTaker on a serial line, as a source of scans."""

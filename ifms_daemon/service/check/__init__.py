@@ -1,0 +1,1 @@
+"""What `ifms check` tries."""

@@ -1,0 +1,1 @@
+"""Compute window records as scans arrive, and again when their inputs change."""

@@ -1,0 +1,1 @@
+"""Read the settings without validating them. Nothing here has a heavy import."""

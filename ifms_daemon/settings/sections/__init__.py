@@ -1,0 +1,1 @@
+"""One module for each group of sections in the settings file."""

@@ -1,0 +1,90 @@
+"""[plate], [gauges] and [auxiliary]: the steel and what is wired to the logger."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ifms_daemon.settings.sections.section import Section
+
+MAX_RIBS = 40
+
+
+class PlateSettings(Section):
+    height_m: float = Field(gt=0.15, le=10, description="From the top edge to the bottom; both are pinned.")
+    width_m: float = Field(gt=0.05, le=10, description="Between the clamped sides.")
+    face_thickness_m: float = Field(gt=0.001, le=0.3, description="Of the face that the ice touches.")
+    rib_x_m: tuple[float, ...] = Field(
+        min_length=1, max_length=MAX_RIBS, description="Each rib's middle, down from the top edge."
+    )
+    rib_height_m: float = Field(gt=0.001, le=1, description="How far a rib stands off the face.")
+    rib_thickness_m: float = Field(gt=0.001, le=0.3, description="Of each rib.")
+    youngs_modulus_gpa: float = Field(200, ge=1, le=1000, description="Of the steel.")
+    poisson_ratio: float = Field(0.3, ge=0, lt=0.5, description="Of the steel.")
+    yield_strength_mpa: float = Field(345, gt=0, description="Sets the alarm for strain near yield.")
+
+    @property
+    def yield_microstrain(self) -> float:
+        return 1e3 * self.yield_strength_mpa / self.youngs_modulus_gpa
+
+    @model_validator(mode="after")
+    def _ribs_fit(self) -> Self:
+        edges = (0, *self.rib_x_m, self.height_m)
+        if any(below - above <= self.rib_thickness_m for above, below in pairwise(edges)):
+            raise ValueError(
+                "rib_x_m has ribs out of order, touching, or off the plate. "
+                "List them from the top down, in metres, between 0 and height_m"
+            )
+        return self
+
+
+LoggerChannel = Annotated[
+    str, Field(max_length=80, pattern=r"^[0-9A-Za-z*+#.-]+(\([0-9A-Za-z,.=*+#:-]*\))?$")
+]
+
+
+class GaugeSettings(Section):
+    kind: Literal["reference", "horizontal", "vertical"] = Field(
+        description="On unloaded steel, along a rib's free edge, or across a bay on the back of the face."
+    )
+    x_m: float | None = Field(None, description="Down from the top edge. The reference has none.")
+    channel: LoggerChannel | None = Field(
+        None, description="The logger's channel. If absent, the n-th gauge listed is `nR(4W,II)`."
+    )
+    zero: float | None = Field(
+        None, description="The no-load reading, in `unit`. A stored calibration's zero comes before it."
+    )
+    gain: float = Field(1.0, description="Multiplies the strain; negative for a bridge wired in reverse.")
+    unit: Literal["ohm", "ppm", "microstrain"] = Field("ohm", description="What the logger delivers.")
+    column: str | None = Field(None, min_length=1, description="Its name in logs, if not the key.")
+    sensitivity_per_ohm: float = Field(0.0014, gt=0, description="Strain per ohm, for readings in ohms.")
+    gauge_factor: float = Field(2.04, gt=0, description="For a quarter bridge read in ppm.")
+    nominal_ohm: float = Field(350, gt=0, description="The gauge's rated resistance.")
+    noise_microstrain: float = Field(
+        1.0, gt=0, le=1000, description="Standard deviation after R0, until a calibration measures it."
+    )
+
+    @model_validator(mode="after")
+    def _is_placed(self) -> Self:
+        if self.kind != "reference" and self.x_m is None:
+            raise ValueError(f"a {self.kind} gauge has no x_m. Give its distance from the top edge in metres")
+        if not 0.01 <= abs(self.gain) <= 100:
+            raise ValueError("gain is not between 0.01 and 100 in size. Leave it out for 1")
+        return self
+
+    @property
+    def strain_per_unit(self) -> float:
+        if self.unit == "ohm":
+            return self.sensitivity_per_ohm
+        return 4e-6 / self.gauge_factor if self.unit == "ppm" else 1e-6
+
+
+class AuxiliarySettings(Section):
+    kind: Literal["wind", "temperature", "water_level", "other"] = Field(
+        description="After scaling: m/s, degrees Celsius, or metres of water above `ice.waterline_x_m`."
+    )
+    channel: LoggerChannel | None = Field(None, description="The logger's channel; `control` mode needs it.")
+    column: str | None = Field(None, min_length=1, description="Its name in logs, if not the key.")
+    scale: float = Field(1.0, description="The value is `reading * scale + offset`.")
+    offset: float = Field(0.0, description="See `scale`.")
+    height_m: float = Field(10, gt=0, description="Of an anemometer above the water.")

@@ -1,0 +1,1 @@
+"""Back up the store, and salvage a damaged one."""

@@ -1,0 +1,1 @@
+"""The raw scans: their encoding, identity and table."""

@@ -1,0 +1,87 @@
+"""How scans lie in their table: in slots of ten minutes, a row's id being its slot and its place there.
+
+A live scan is one small row at the end of its slot, which costs a single page. When the next slot opens, the
+rows are sealed into one compressed row. Until then a slot may hold repeats, which every reader drops.
+"""
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from drivers.arrays import Ints
+from drivers.scans import ScanBlock
+from ifms_daemon.store.scans.codec import ScanRow, decode, encode
+from ifms_daemon.store.scans.identity import first_copies
+
+SLOT_US = 600_000_000
+PLACE_BITS = 20
+MOST_LOOSE_ROWS = 8000
+
+_INSERT = "INSERT INTO scans VALUES (?, ?, ?, ?, ?, ?, ?)"
+
+
+@dataclass(frozen=True, slots=True)
+class Merge:
+    """A slot as it was, and as it will be with some scans added."""
+
+    before: list[ScanRow]
+    after: ScanRow | None  # None: nothing to write
+    new_us: Ints
+
+
+def ids_of(first_slot: int, last_slot: int) -> tuple[int, int]:
+    return first_slot << PLACE_BITS, ((last_slot + 1) << PLACE_BITS) - 1
+
+
+def by_slot(block: ScanBlock) -> Iterator[tuple[int, ScanBlock]]:
+    block = block.in_time_order()
+    slots = block.time_us // SLOT_US
+    if len(block):
+        for start, end in pairwise([0, *(np.flatnonzero(np.diff(slots)) + 1).tolist(), len(block)]):
+            yield int(slots[start]), block.take(slice(start, end))
+
+
+def rows_in(connection: sqlite3.Connection, slot: int) -> list[ScanRow]:
+    found = connection.execute("SELECT * FROM scans WHERE id BETWEEN ? AND ? ORDER BY id", ids_of(slot, slot))
+    return [ScanRow(*row[1:]) for row in found]
+
+
+def block_of(rows: Sequence[ScanRow]) -> ScanBlock:
+    block = ScanBlock.join([decode(row) for row in rows])
+    return block if len(rows) == 1 else block.take(first_copies(block)).in_time_order()
+
+
+def append(connection: sqlite3.Connection, slot: int, row: ScanRow) -> None:
+    first, last = ids_of(slot, slot)
+    top = connection.execute("SELECT max(id) FROM scans WHERE id <= ?", (last,)).fetchone()[0]
+    opens_slot = top is None or top < first
+    connection.execute(_INSERT, (first if opens_slot else top + 1, *row))
+    if top is not None and (top & (1 << PLACE_BITS) - 1) >= (1 if opens_slot else MOST_LOOSE_ROWS):
+        full = top >> PLACE_BITS
+        _replace(connection, full, encode(block_of(rows_in(connection, full))))
+
+
+def plan_merge(rows: list[ScanRow], block: ScanBlock) -> Merge:
+    joined = ScanBlock.join([*map(decode, rows), block])
+    keep = first_copies(joined)
+    new_us = block.time_us[keep[len(joined) - len(block) :]]
+    return Merge(rows, encode(joined.take(keep).in_time_order()) if len(new_us) else None, new_us)
+
+
+def merge(connection: sqlite3.Connection, slot: int, block: ScanBlock, plan: Merge | None = None) -> Ints:
+    """Returns the times of the scans that were new. A plan made ahead keeps the transaction short."""
+    rows = rows_in(connection, slot)
+    if plan is None or plan.before != rows:
+        plan = plan_merge(rows, block)
+    if plan.after:
+        _replace(connection, slot, plan.after)
+    return plan.new_us
+
+
+def _replace(connection: sqlite3.Connection, slot: int, row: ScanRow) -> None:
+    ids = ids_of(slot, slot)
+    connection.execute("DELETE FROM scans WHERE id BETWEEN ? AND ?", ids)
+    connection.execute(_INSERT, (ids[0], *row))

@@ -1,0 +1,90 @@
+"""Opening the SQLite file, also on a full disk or in a folder that can't be written."""
+
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ifms_daemon.store.sqlite import schema
+
+
+def connect(path: Path, options: str = "mode=rw", wait_s: float = 30) -> sqlite3.Connection:
+    return sqlite3.connect(
+        f"{path.absolute().as_uri()}?{options}",
+        timeout=wait_s,
+        isolation_level=None,
+        check_same_thread=False,
+        uri=True,
+    )
+
+
+def open_writer(path: Path, wait_s: float = 30) -> sqlite3.Connection:
+    if not path.exists():
+        create_for_folders_owner(path)
+    with _closed_on_failure(connect(path, wait_s=wait_s)) as connection:
+        schema.upgrade(connection, path)
+        connection.execute("PRAGMA journal_mode = WAL")
+        connection.execute("PRAGMA synchronous = FULL")  # a commit outlasts a power cut
+        connection.execute("PRAGMA secure_delete = OFF")
+        connection.execute("PRAGMA wal_autocheckpoint = 2000")
+        connection.execute("PRAGMA journal_size_limit = 4000000")
+        connection.execute("PRAGMA cache_size = -500")
+        return connection
+
+
+def open_reader(path: Path) -> tuple[sqlite3.Connection, bool]:
+    """Also says whether it may be kept: a makeshift one would block a writer, or miss its work."""
+    if not path.exists() or not path.stat().st_size:
+        return _empty(path), False
+    try:
+        return _reader(path, "mode=rw", "NORMAL"), True
+    except sqlite3.OperationalError as error:
+        if schema.is_damage(error):
+            raise
+    # SQLite can't make its shared-memory file. With nothing in the log, the main file is the whole truth.
+    log = sibling(path, "-wal")
+    if log.exists() and log.stat().st_size:
+        return _reader(path, "mode=rw", "EXCLUSIVE"), False
+    return _reader(path, "immutable=1", "NORMAL"), False
+
+
+def sibling(path: Path, suffix: str) -> Path:
+    return path.with_name(path.name + suffix)
+
+
+def create_for_folders_owner(path: Path) -> None:
+    """A file made under sudo must still be writable by the daemon."""
+    with suppress(FileExistsError):
+        path.touch(exist_ok=False)
+        if os.geteuid() == 0:
+            folder = path.parent.stat()
+            with suppress(OSError):
+                os.chown(path, folder.st_uid, folder.st_gid)
+
+
+def _reader(path: Path, options: str, locking: str) -> sqlite3.Connection:
+    with _closed_on_failure(connect(path, options)) as connection:
+        connection.execute(f"PRAGMA locking_mode = {locking}")
+        version = schema.format_of(connection, path)
+        if version < len(schema.STEPS):
+            open_writer(path).close()
+        connection.execute("PRAGMA query_only = ON")
+        connection.execute("PRAGMA temp_store = MEMORY")
+        connection.execute("PRAGMA cache_size = -200")
+        return connection
+
+
+def _empty(path: Path) -> sqlite3.Connection:
+    connection = connect(path, "mode=memory")
+    schema.upgrade(connection, path)
+    return connection
+
+
+@contextmanager
+def _closed_on_failure(connection: sqlite3.Connection) -> Iterator[sqlite3.Connection]:
+    try:
+        yield connection
+    except BaseException:
+        connection.close()
+        raise

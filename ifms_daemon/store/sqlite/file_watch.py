@@ -1,0 +1,35 @@
+"""SQLite goes on writing to a file that was deleted or cut short beneath it, and reports success."""
+
+import os
+from pathlib import Path
+
+from ifms_daemon.store.sqlite.connections import sibling
+from ifms_daemon.store.sqlite.schema import DamageError
+
+
+class DisplacedError(DamageError):
+    """The open connection still reaches data that the file's name no longer leads to."""
+
+
+class FileWatch:
+    """For as long as one connection stays open."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._seen: dict[Path, os.stat_result] = {}
+
+    def check(self) -> None:
+        for file in (self._path, sibling(self._path, "-wal")):
+            before = self._seen.get(file)
+            try:
+                now = file.stat()
+            except FileNotFoundError:
+                if before:
+                    raise DisplacedError(f"{file.name} was deleted or moved") from None
+                continue
+            if before and not os.path.samestat(before, now):
+                raise DisplacedError(f"{file.name} was replaced")
+            # SQLite shortens its log now and then, but never the store.
+            if before and file == self._path and now.st_size < before.st_size:
+                raise DisplacedError(f"{file.name} was cut short")
+            self._seen[file] = now

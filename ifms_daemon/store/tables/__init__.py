@@ -1,0 +1,1 @@
+"""What is stored besides scans: windows, the outbox, inputs and history."""

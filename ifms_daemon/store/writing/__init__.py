@@ -1,0 +1,1 @@
+"""The daemon's queued writes, and the upkeep between them."""
