@@ -33,3 +33,17 @@ def format_time(time_us: int) -> str:
 def parse_time(text: str) -> int:
     """An ISO 8601 date or time, in UTC unless it says otherwise. Raises ValueError."""
     return to_us(datetime.fromisoformat(text.strip().upper()))
+
+
+def format_duration(seconds: float) -> str:
+    """Word a length of time in its two largest units, such as 5 min 19 s."""
+    if seconds < 59.95:
+        return f"{round(seconds, 1):g} s"
+    if seconds < 3599.5:
+        small_s, large, small, per_large = 1, "min", "s", 60
+    elif seconds < 172_770:
+        small_s, large, small, per_large = 60, "h", "min", 60
+    else:
+        small_s, large, small, per_large = 3600, "days", "h", 24
+    many, rest = divmod(round(seconds / small_s), per_large)
+    return f"{many:,} {large} {rest} {small}" if rest else f"{many:,} {large}"

@@ -24,7 +24,7 @@ class NoAnswerError(Exception):
 
 
 @dataclass(slots=True)
-class Answer:
+class Reply:
     events: list[Event] = field(default_factory=list)
     unloaded: list[Event] = field(default_factory=list)  # the same, less echoes, prompts and other text
 
@@ -52,7 +52,7 @@ class Dialogue:
         """`on_events` gets real-time scans, damage, and whatever no command asked for."""
         self._line, self._on_events = line, on_events
         self._receiver = Receiver()
-        self._answer: Answer | None = None
+        self._answer: Reply | None = None
         self._news = asyncio.Event()
         self._lost: OSError | None = None
 
@@ -83,14 +83,14 @@ class Dialogue:
         await self.until(self._news.is_set, timeout_s)
 
     @contextmanager
-    def collecting(self) -> Iterator[Answer]:
-        outer, self._answer = self._answer, self._answer or Answer()
+    def collecting(self) -> Iterator[Reply]:
+        outer, self._answer = self._answer, self._answer or Reply()
         try:
             yield self._answer
         finally:
             self._answer = outer
 
-    async def ask(self, *lines: str, timeout_s: float = ANSWER_TIMEOUT_S) -> Answer:
+    async def ask(self, *lines: str, timeout_s: float = ANSWER_TIMEOUT_S) -> Reply:
         with self.collecting() as answer:
             first, stamps_due = len(answer.events), 1 + lines.count("D")
             self.send(*lines, "T")

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from drivers.dt80.answers import StoreListing, midnight_us, parse_listing, time_of_day_us
-from drivers.dt80.dialogue import Answer, Dialogue, NoAnswerError
+from drivers.dt80.dialogue import Dialogue, NoAnswerError, Reply
 from drivers.dt80.job import Job
 from drivers.dt80.protocol import XON, Refusal, UnloadEnd
 from drivers.dt80.records import IMMEDIATE, DataRecord
@@ -126,7 +126,7 @@ class Dt80:
         records = [event for event in answer.unloaded if isinstance(event, DataRecord) and event.is_scan]
         return Unload(records, answer.corrupt, ended, not ended and len(records) > most, refusal, delay_s)
 
-    async def _follow_unload(self, answer: Answer, most: int) -> None:
+    async def _follow_unload(self, answer: Reply, most: int) -> None:
         loop, seen, records, quiet_s = asyncio.get_running_loop(), 0, 0, UNLOAD_QUIET_S
         deadline_s = loop.time() + LONGEST_UNLOAD_S
         while len(answer.unloaded) > seen and records <= most and loop.time() < deadline_s:
@@ -138,7 +138,7 @@ class Dt80:
             seen = len(answer.unloaded)
             await self._dialogue.until(lambda: len(answer.unloaded) > seen, quiet_s)  # noqa: B023
 
-    async def _insist(self, *lines: str) -> Answer:
+    async def _insist(self, *lines: str) -> Reply:
         """For commands that bear repeating: noise may be what was refused, or may have hidden the answer."""
         for _ in range(3):
             answer = await self._dialogue.ask(*lines)
@@ -147,7 +147,7 @@ class Dt80:
         return answer
 
 
-def _stamp_in(answer: Answer) -> int | None:
+def _stamp_in(answer: Reply) -> int | None:
     stamps = [e.stamp_us for e in answer.events if isinstance(e, DataRecord) and e.schedule == IMMEDIATE]
     days = [day for text in answer.texts if (day := midnight_us(text)) is not None]
     times = [time for text in answer.texts if (time := time_of_day_us(text)) is not None]

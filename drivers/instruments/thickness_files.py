@@ -9,7 +9,7 @@ import numpy as np
 
 from drivers.arrays import Floats
 from drivers.errors import InputError
-from drivers.radiometer.wibar import MIN_SPECTRUM_POINTS, Wibar, usable_thickness
+from drivers.instruments.wibar import MIN_SPECTRUM_POINTS, Wibar, usable_thickness
 from drivers.tables.hints import Hints
 from drivers.tables.stamps import TIME_NAMES, parse_stamp, time_columns
 from drivers.tables.table import Table, read_table

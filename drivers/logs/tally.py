@@ -9,7 +9,7 @@ _MOST_CAUSES = 100
 
 
 @dataclass(slots=True)
-class Finding:
+class Remark:
     cause: str
     skipped: bool  # whole rows were left out
     count: int = 0
@@ -19,7 +19,7 @@ class Finding:
 class Tally:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.findings: dict[str, Finding] = {}
+        self.findings: dict[str, Remark] = {}
         self.remarks: dict[str, None] = {}
 
     def skip(self, cause: str, lines: Iterable[int], count: int = 1) -> None:
@@ -43,18 +43,18 @@ class Tally:
     def _add(self, cause: str, skipped: bool, lines: Iterable[int], count: int) -> None:
         if cause not in self.findings and len(self.findings) >= _MOST_CAUSES:
             cause = "for other reasons" if skipped else "other doubts"
-        finding = self.findings.setdefault(cause, Finding(cause, skipped))
+        finding = self.findings.setdefault(cause, Remark(cause, skipped))
         finding.count += count
         first = (int(line) for line, _ in zip(lines, range(LINES_KEPT), strict=False))
         finding.lines = sorted({*finding.lines, *first})[:LINES_KEPT]
 
 
-def _lines(finding: Finding) -> str:
+def _lines(finding: Remark) -> str:
     more = ", ..." if finding.count > len(finding.lines) else ""
     return f"line{'s' * (finding.count > 1)} {', '.join(map(str, finding.lines))}{more}"
 
 
-def _text(finding: Finding) -> str:
+def _text(finding: Remark) -> str:
     if finding.skipped:
         return f"skipped {finding.count:,} row{'s' * (finding.count > 1)} {finding.cause}"
     return finding.cause + (f" ({finding.count:,} in all)" if finding.count > 1 else "")

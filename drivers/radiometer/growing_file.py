@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from drivers.instruments.thickness_files import read_thickness
-from drivers.radiometer.rows import Rows, header_in
-from drivers.radiometer.wibar import Wibar
+from drivers.instruments.wibar import Wibar
+from drivers.radiometer.rows import ThicknessRows, header_in
 from drivers.tables.hints import Hints
 from drivers.tables.text import MAX_LINE_BYTES, is_plain
 from drivers.thickness import ThicknessReading, ThicknessSource
@@ -34,7 +34,7 @@ class GrowingFile:
         self._seen: tuple[int, ...] | None = None
         self._settling: tuple[int, ...] | None = None
         self._known: set[ThicknessReading] = set()
-        self._rows: Rows | None = None
+        self._rows: ThicknessRows | None = None
         self.behind = False  # more is there to be read at once
 
     def poll(self) -> tuple[list[ThicknessReading], list[str]]:
@@ -67,7 +67,9 @@ class GrowingFile:
         lines = raw[: max(raw.rfind(b"\n"), raw.rfind(b"\r", 0, -1)) + 1]
         if not before.offset or self._rows is None:
             top = start[: start.rfind(b"\n") + 1] or start
-            self._rows = Rows(self.path, header_in(top, self.path), self._source, self._hints, self._wibar)
+            self._rows = ThicknessRows(
+                self.path, header_in(top, self.path), self._source, self._hints, self._wibar
+            )
         found = self._rows.read(lines, before.lines + 1)
         # A whole step without a line end is no row, and is passed over.
         offset = before.offset + (len(lines) or len(raw) // STEP_BYTES * STEP_BYTES)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from drivers.errors import InputError
 from drivers.instruments.thickness_files import NAMES, readings_of
-from drivers.radiometer.wibar import Wibar
+from drivers.instruments.wibar import Wibar
 from drivers.tables.hints import Hints
 from drivers.tables.stamps import time_columns
 from drivers.tables.table import table_of
@@ -20,7 +20,7 @@ def header_in(lines: bytes, path: Path) -> bytes:
     return table.delimiter.join(names).encode() + b"\n"
 
 
-class Rows:
+class ThicknessRows:
     def __init__(
         self, path: Path, header: bytes, source: ThicknessSource, hints: Hints, wibar: Wibar
     ) -> None:

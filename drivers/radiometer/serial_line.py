@@ -8,8 +8,8 @@ from pathlib import Path
 import serial
 
 from drivers.errors import InputError
-from drivers.radiometer.rows import Rows, header_in
-from drivers.radiometer.wibar import Wibar
+from drivers.instruments.wibar import Wibar
+from drivers.radiometer.rows import ThicknessRows, header_in
 from drivers.tables.hints import Hints
 from drivers.tables.text import MAX_LINE_BYTES
 from drivers.thickness import ThicknessReading
@@ -20,12 +20,12 @@ REOPEN_AFTER_S = 1800.0
 _SETTLE_S = 0.2
 
 
-class SerialLine:
+class SerialReadings:
     behind = False
 
     def __init__(self, port: str, baud: int, columns: Sequence[str], hints: Hints, wibar: Wibar) -> None:
         self._name, self._baud = port, baud
-        self._rows = Rows(Path(port), ",".join(columns).encode() + b"\n", "radiometer", hints, wibar)
+        self._rows = ThicknessRows(Path(port), ",".join(columns).encode() + b"\n", "radiometer", hints, wibar)
         self._port: serial.SerialBase | None = None
         self._rest = b""
         self._mid_line = False  # the line under way has lost its start, and "5" must not pass for "0.45"

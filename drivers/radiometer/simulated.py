@@ -5,7 +5,7 @@ import random
 from collections.abc import Callable
 from pathlib import Path
 
-from drivers.radiometer.wibar import Wibar
+from drivers.instruments.wibar import Wibar
 from drivers.times import format_time, host_time_us
 
 NOISE_M = 0.003

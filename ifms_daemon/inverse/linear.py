@@ -14,7 +14,7 @@ _NUMBERS_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Rows:
+class FigureRows:
     """Matrices that take strain to the figures."""
 
     points: Floats  # pressure at the places where the peak may be
@@ -31,7 +31,7 @@ class LinearOperator:
     gauges: tuple[int, ...]
     terms: int | None
     height: float
-    rows: Rows
+    rows: FigureRows
     moment: Floats  # about the top edge
     pressure_at: Callable[[Floats], Floats]  # depths to a matrix of (depths, gauges)
     reach: Reach

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.arrays import Floats
-from ifms_daemon.inverse.linear import LinearOperator, Rows
+from ifms_daemon.inverse.linear import FigureRows, LinearOperator
 from ifms_daemon.inverse.operator import LOCAL_HEIGHT_M, Band
 from ifms_daemon.inverse.reach import FAINTEST_BAND, Reach
 from ifms_daemon.mechanics.beam import nearest_rib
@@ -96,7 +96,7 @@ def _operator(
     points = top + thickness * np.arange(1.0, steps) / steps
     # A window may also straddle the band's edge, beside a negative lobe; on a thin band it holds it all.
     starts = np.clip(points - LOCAL_HEIGHT_M / 2, 0, plate.height - LOCAL_HEIGHT_M)
-    rows = Rows(
+    rows = FigureRows(
         points=series.pressure_at(points),
         windows=(series.load_above(starts + LOCAL_HEIGHT_M) - series.load_above(starts)) / LOCAL_HEIGHT_M,
         line_load=series.load_above(np.array([top + thickness]))[0],

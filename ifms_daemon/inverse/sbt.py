@@ -7,7 +7,7 @@ straight line between its gauged neighbours, or beyond the last of them that one
 import numpy as np
 
 from drivers.arrays import Floats
-from ifms_daemon.inverse.linear import LinearOperator, Rows
+from ifms_daemon.inverse.linear import FigureRows, LinearOperator
 from ifms_daemon.inverse.operator import LOCAL_HEIGHT_M
 from ifms_daemon.inverse.reach import Reach
 from ifms_daemon.mechanics.beam import sbt_strain_per_pa, supports
@@ -31,6 +31,6 @@ def sbt(plate: Plate, gauges: tuple[int, ...], reach: Reach) -> LinearOperator:
 
     starts = np.unique(np.clip([edges, edges - LOCAL_HEIGHT_M], 0, plate.height - LOCAL_HEIGHT_M))[:, None]
     overlap = np.maximum(np.minimum(edges[1:], starts + LOCAL_HEIGHT_M) - np.maximum(edges[:-1], starts), 0)
-    rows = Rows(points=read, windows=overlap @ strips / LOCAL_HEIGHT_M, line_load=heights @ strips)
+    rows = FigureRows(points=read, windows=overlap @ strips / LOCAL_HEIGHT_M, line_load=heights @ strips)
     moment = (heights * middles) @ strips
     return LinearOperator(gauges, None, plate.height, rows, moment, lambda x: strips[strip_of(x)], reach)

@@ -9,7 +9,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.instruments.thickness_files import read_thickness
-from drivers.logs.archive.channel_map import Channel, Wiring
+from drivers.logs.archive.channel_map import ChannelMap, WantedChannel
 from drivers.tables.hints import Hints
 from drivers.thickness import ThicknessReading, ThicknessSource
 from drivers.times import SECOND_US
@@ -24,10 +24,10 @@ FROM_SETTINGS = "settings"
 _CALIBRATED = ("zero", "gain", "noise_microstrain")
 
 
-def wiring_of(settings: Settings) -> Wiring:
-    gauges = [Channel(name, gauge.column, gauge.unit) for name, gauge in settings.gauges.items()]
-    others = [Channel(name, channel.column) for name, channel in settings.auxiliary.items()]
-    return Wiring((*gauges, *others), {each.schedule: each.channels for each in settings.schedules})
+def wiring_of(settings: Settings) -> ChannelMap:
+    gauges = [WantedChannel(name, gauge.column, gauge.unit) for name, gauge in settings.gauges.items()]
+    others = [WantedChannel(name, channel.column) for name, channel in settings.auxiliary.items()]
+    return ChannelMap((*gauges, *others), {each.schedule: each.channels for each in settings.schedules})
 
 
 def given_thickness(settings: Settings, path: Path, hints: Hints) -> tuple[list[ThicknessReading], list[str]]:

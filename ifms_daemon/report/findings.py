@@ -14,7 +14,7 @@ from ifms_daemon.pipeline.windows.records import Window
 from ifms_daemon.replay.source import Source
 from ifms_daemon.replay.summary import Summary
 from ifms_daemon.replay.survey import Survey
-from ifms_daemon.report.timeline import Timeline
+from ifms_daemon.report.timeline import LoadTimeline
 from ifms_daemon.store.tables.history import Gap
 
 _AROUND_US = 30 * SECOND_US
@@ -34,7 +34,7 @@ class Findings:
     start_us: int
     end_us: int
     summary: Summary
-    timeline: Timeline
+    timeline: LoadTimeline
     extremes: Extremes
     close_ups: list[CloseUp]
     calibrations: dict[str, Calibration]
@@ -58,7 +58,7 @@ def gather(source: Source, start_us: int | None, end_us: int | None, events: int
     from_us, until_us = first_us if start_us is None else start_us, last_us + 1 if end_us is None else end_us
     step_us = round(settings.window.step_s * 10) * SECOND_US // 10
     summary, survey = Summary(settings), Survey(settings)
-    timeline = Timeline(from_us // step_us * step_us if start_us is None else from_us, until_us, step_us)
+    timeline = LoadTimeline(from_us // step_us * step_us if start_us is None else from_us, until_us, step_us)
     for output in source.outputs(start_us, end_us):
         summary.add(output)
         survey.add(output)

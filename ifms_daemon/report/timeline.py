@@ -11,7 +11,7 @@ QUALITIES = ("good", "suspect", "bad", "test")
 LEVELS_MPA = np.arange(2001) * 0.01
 
 
-class Timeline:
+class LoadTimeline:
     def __init__(self, start_us: int, end_us: int, step_us: int) -> None:
         self.step_us = step_us
         self._start_us = -(-start_us // step_us) * step_us

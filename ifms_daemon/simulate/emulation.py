@@ -26,7 +26,7 @@ from drivers.times import HOUR_US, SECOND_US, host_time_us
 from ifms_daemon.mechanics.influence import Influence
 from ifms_daemon.settings.job import job_of
 from ifms_daemon.settings.model import Settings
-from ifms_daemon.simulate.faults import Fault
+from ifms_daemon.simulate.faults import GaugeFault
 from ifms_daemon.simulate.rig import Rig
 
 RunningJob = Literal["ifms", "foreign"]
@@ -94,7 +94,7 @@ class Emulation:
         speed: float = 1,
         start_us: int | None = None,
         influence: Influence | None = None,
-        faults: Sequence[Fault] = (),
+        faults: Sequence[GaugeFault] = (),
         scans_file: Path | None = None,
         **options: Any,
     ) -> None:
@@ -133,7 +133,9 @@ def _fail_gauge(rig: Rig, machine: Machine, words: Sequence[str]) -> None:
     if len(numbers) > 2 or not all(map(math.isfinite, numbers)):
         raise ValueError("write gauge KIND NAME [SECONDS [SIZE]]")
     start_s = (machine.now_us - rig.start_us) / SECOND_US
-    rig.add_fault(Fault(kind, gauge, start_s, start_s + (numbers[0] if numbers else math.inf), *numbers[1:]))
+    rig.add_fault(
+        GaugeFault(kind, gauge, start_s, start_s + (numbers[0] if numbers else math.inf), *numbers[1:])
+    )
 
 
 def _write_scans(file: TextIO, taken: Taken) -> None:

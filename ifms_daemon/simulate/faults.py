@@ -29,7 +29,7 @@ _WETTING_S, _DRYING_S = 2, 30
 
 
 @dataclass(frozen=True, slots=True)
-class Fault:
+class GaugeFault:
     """Times are seconds after the rig's start. Without a start, a fault that grows does so from 0 s."""
 
     kind: str

@@ -21,9 +21,9 @@ from ifms_daemon.settings.model import Settings
 from ifms_daemon.settings.sections.logger import ScheduleSettings
 from ifms_daemon.simulate.chance import keys, normal, uniform
 from ifms_daemon.simulate.contact import Contact, Truth, band_of
-from ifms_daemon.simulate.faults import Fault
+from ifms_daemon.simulate.faults import GaugeFault
 from ifms_daemon.simulate.scenarios import SCENARIOS
-from ifms_daemon.simulate.weather import Weather, warming_c, weather_at
+from ifms_daemon.simulate.weather import SimulatedWeather, warming_c, weather_at
 
 # Every gauge shows this apparent strain, give or take the mismatch, and R0 is there to take it out.
 _APPARENT_STRAIN_PER_C = 10e-6
@@ -40,7 +40,7 @@ class Rig:
         start_us: int = 0,
         seed: int = 0,
         influence: Influence | None = None,
-        faults: Sequence[Fault] = (),
+        faults: Sequence[GaugeFault] = (),
         temperature_swing_c: float = 4.0,
     ) -> None:
         """Without an `influence`, plate theory stands in for the solid model."""
@@ -50,11 +50,11 @@ class Rig:
         self._scenario, self._swing_c = SCENARIOS[scenario], temperature_swing_c
         self._contact = Contact(influence or strip_influence(settings.geometry), self.band)
         self._rows = {gauge.name: row for row, gauge in enumerate(settings.geometry.gauges)}
-        self.faults: list[Fault] = []
+        self.faults: list[GaugeFault] = []
         for fault in faults:
             self.add_fault(fault)
 
-    def add_fault(self, fault: Fault) -> None:
+    def add_fault(self, fault: GaugeFault) -> None:
         if fault.gauge not in self.settings.gauges:
             raise ValueError(f"{fault.gauge!r} is not one of the gauges {', '.join(self.settings.gauges)}")
         self.faults.append(fault)
@@ -62,7 +62,7 @@ class Rig:
     def truth(self, time_us: Ints) -> Truth:
         return self._contact.truth(self._scenario.load(self._seconds(time_us), self.seed))
 
-    def weather(self, time_us: Ints) -> Weather:
+    def weather(self, time_us: Ints) -> SimulatedWeather:
         return weather_at(self._seconds(time_us), self.seed, self._scenario.wind_m_s, self._swing_c)
 
     def scans(

@@ -23,7 +23,7 @@ from ifms_daemon.store.tables.outbox import Outbox
 from ifms_daemon.store.tables.recompute import Lost, Recompute
 from ifms_daemon.store.tables.windows import Windows
 from ifms_daemon.store.writing.overflow import Overflow
-from ifms_daemon.store.writing.upkeep import Patrol, Upkeep, free_bytes
+from ifms_daemon.store.writing.upkeep import IntegrityScan, Upkeep, free_bytes
 from ifms_daemon.store.writing.writer import QueuedDatabase
 
 
@@ -46,12 +46,12 @@ class Store:
         self.recompute = Recompute(database)
         self.lost = Lost(database)
         self.calibrations = inputs.Calibrations(database)
-        self.thickness = inputs.Thickness(database)
+        self.thickness = inputs.ThicknessTable(database)
         self.test_spans = inputs.SpansUnderTest(database)
         self.events = history.Events(database)
         self.gaps = history.Gaps(database)
         self.clock_corrections = history.ClockCorrections(database)
-        self.weather = history.Weather(database)
+        self.weather = history.WeatherTable(database)
         self.checklist = history.ChecklistRuns(database)
         self.state = facts.Notes(database, "state")
         self._overflow = Overflow(database)
@@ -88,7 +88,7 @@ class Store:
             raise InputError(
                 path, "can't be written by this user", "Give the data folder to the daemon's user."
             )
-        database, patrol = QueuedDatabase(path), Patrol()
+        database, patrol = QueuedDatabase(path), IntegrityScan()
         store = cls(database)
         with ExitStack() as on_failure:
             on_failure.callback(store.close)

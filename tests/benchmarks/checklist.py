@@ -10,7 +10,7 @@ from ifms_daemon.calibration.procedure.checklist import CHECKLIST
 from ifms_daemon.calibration.signals.readings import Readings
 from ifms_daemon.cli.tables import format_table
 from ifms_daemon.pipeline.inputs.conditions import Conditions
-from ifms_daemon.simulate.faults import Fault
+from ifms_daemon.simulate.faults import GaugeFault
 from tests.support.bench import at, judged, staged
 from tests.support.stations import station, station_tables
 
@@ -57,7 +57,7 @@ def main():
         (
             size,
             sum(
-                judged(settings, "B5", [Fault("step", "H3", 100, 110, size)], seed=s).gauges == ["H3"]
+                judged(settings, "B5", [GaugeFault("step", "H3", 100, 110, size)], seed=s).gauges == ["H3"]
                 for s in range(RUNS)
             ),
         )

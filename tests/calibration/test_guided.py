@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 import pytest
 
 from ifms_daemon.simulate.emulation import Emulation
-from ifms_daemon.simulate.faults import Fault
+from ifms_daemon.simulate.faults import GaugeFault
 from ifms_daemon.store.store import Store
 from tests.support.command import IFMS, run_ifms, wait_for
 from tests.support.stations import station, write_station
@@ -71,7 +71,7 @@ def test_b2_fails_on_a_logger_whose_clock_runs_fast(ifms, tmp_path):
 
 
 def test_b1_sets_the_clock(ifms, tmp_path):
-    unplugged = [Fault("open", name) for name in station().gauges]
+    unplugged = [GaugeFault("open", name) for name in station().gauges]
     with emulated(tmp_path, 1, unplugged, set_clock="always", calm_s=1, clock_s=10) as logger:
         logger.inject("step -9000")
         done = ifms("calibrate", "run", "B1", "--auto", *logger.config)

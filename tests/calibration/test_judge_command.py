@@ -4,7 +4,7 @@ import pytest
 
 from drivers.tables.hints import Hints
 from ifms_daemon.calibration.procedure.events_file import read_events
-from ifms_daemon.simulate.faults import Fault
+from ifms_daemon.simulate.faults import GaugeFault
 from ifms_daemon.store.store import Store
 from tests.support.bench import EVENTS_S, START_US, staged, write_log, write_rows
 from tests.support.stations import station, write_station
@@ -32,14 +32,14 @@ def verdict(done):
 
 def test_a_log_is_judged_without_zeros_and_leaves_no_store(judge, tmp_path):
     assert verdict(judge("B5", [], THREE, "--json")) == (0, "pass", [])
-    assert verdict(judge("B5", [Fault("loose", "H3", 100, 110)], THREE, "--json")) == (1, "fail", ["H3"])
+    assert verdict(judge("B5", [GaugeFault("loose", "H3", 100, 110)], THREE, "--json")) == (1, "fail", ["H3"])
     assert verdict(judge("B1", [], None, "--json")) == (0, "pass", [])
     assert verdict(judge("B5", [], [], "--json")) == (1, "incomplete", [])
     assert not (tmp_path / "data").exists()
 
 
 def test_the_text_names_the_gauge_and_the_event(judge):
-    text = judge("B7", [Fault("step", "V1", 140, 150, 30)], THREE).stdout
+    text = judge("B7", [GaugeFault("step", "V1", 140, 150, 30)], THREE).stdout
     assert "B7 Connectors flexed: FAIL (V1)" in text
     assert 'first in "right" at 2013-11-02T10:02:20.000Z' in text
 
@@ -93,7 +93,7 @@ def test_a_baseline_takes_weather_from_a_column_that_the_settings_lack(ifms, tmp
 
 def test_recorded_verdicts_reach_the_state_and_the_certificate(judge, ifms, tmp_path):
     rows = [(60, 70, "<script>alert(1)</script>"), *THREE[1:]]
-    judge("B7", [Fault("loose", "V1", 140, 150)], rows, "--record", "--who", "<b>me</b>")
+    judge("B7", [GaugeFault("loose", "V1", 140, 150)], rows, "--record", "--who", "<b>me</b>")
     judge("B2", [], None, "--record", "--accept")
     config, out = ("--config", tmp_path / "config.toml"), tmp_path / "certificate.html"
     tests = json.loads(ifms("calibrate", "--json", *config).stdout)["tests"]

@@ -15,34 +15,34 @@ from ifms_daemon.calibration.self_checks import TITLES, self_checks
 from ifms_daemon.calibration.signals.scale import Scale
 from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.inputs.strain import calibration_at
-from ifms_daemon.simulate.faults import Fault
+from ifms_daemon.simulate.faults import GaugeFault
 from tests.support.bench import at, judged, rig_scans, staged
 from tests.support.stations import station
 
 SETTINGS = station()
 
 FAULTS = [
-    ("B1", Fault("step", "H2")),  # still plugged in
-    ("B2", Fault("open", "V2")),
-    ("B2", Fault("loose", "H4")),
-    ("B2", Fault("stuck", "H1")),
-    ("B2", Fault("step", "H5", size=20_000)),
-    ("B2", Fault("loose", "R0")),
-    ("B3", Fault("drifting", "H1", size=0.25)),
-    ("B3", Fault("drifting", "R0", size=0.3)),
-    ("B4", Fault("moisture", "V3", 100_000, 120_000, size=20)),
-    ("B4", Fault("open", "H7", 100_000)),
-    ("B5", Fault("loose", "H3", 100, 110, size=12)),
-    ("B5", Fault("loose", "R0", 100, 110)),
-    ("B6", Fault("open", "H5", 63, 65)),
-    ("B7", Fault("loose", "V1", 140, 150)),
-    ("B7", Fault("step", "H2", 115, size=9)),  # only after the event, and lasting
-    ("B8", Fault("step", "H7", 60, 75, size=-10)),
-    ("B9", Fault("drifting", "H4", 60, 70, size=5000)),
-    ("B10", Fault("moisture", "H3", 100, 110)),
-    ("B11", Fault("moisture", "V2", 60, 70)),
-    ("B12", Fault("loose", "R0", 60, 70, size=15)),
-    ("B12", Fault("step", "H1", 62, 66, size=30)),
+    ("B1", GaugeFault("step", "H2")),  # still plugged in
+    ("B2", GaugeFault("open", "V2")),
+    ("B2", GaugeFault("loose", "H4")),
+    ("B2", GaugeFault("stuck", "H1")),
+    ("B2", GaugeFault("step", "H5", size=20_000)),
+    ("B2", GaugeFault("loose", "R0")),
+    ("B3", GaugeFault("drifting", "H1", size=0.25)),
+    ("B3", GaugeFault("drifting", "R0", size=0.3)),
+    ("B4", GaugeFault("moisture", "V3", 100_000, 120_000, size=20)),
+    ("B4", GaugeFault("open", "H7", 100_000)),
+    ("B5", GaugeFault("loose", "H3", 100, 110, size=12)),
+    ("B5", GaugeFault("loose", "R0", 100, 110)),
+    ("B6", GaugeFault("open", "H5", 63, 65)),
+    ("B7", GaugeFault("loose", "V1", 140, 150)),
+    ("B7", GaugeFault("step", "H2", 115, size=9)),  # only after the event, and lasting
+    ("B8", GaugeFault("step", "H7", 60, 75, size=-10)),
+    ("B9", GaugeFault("drifting", "H4", 60, 70, size=5000)),
+    ("B10", GaugeFault("moisture", "H3", 100, 110)),
+    ("B11", GaugeFault("moisture", "V2", 60, 70)),
+    ("B12", GaugeFault("loose", "R0", 60, 70, size=15)),
+    ("B12", GaugeFault("step", "H1", 62, 66, size=30)),
 ]
 
 
@@ -84,7 +84,7 @@ def test_a_temperature_swing_that_r0_takes_out_is_no_failure(test):
 
 def test_a_movement_is_given_in_microstrain_and_kpa():
     (result,) = (
-        r for r in judged(SETTINGS, "B5", [Fault("step", "H3", 100, 110, 50)]).results if r.gauge == "H3"
+        r for r in judged(SETTINGS, "B5", [GaugeFault("step", "H3", 100, 110, 50)]).results if r.gauge == "H3"
     )
     assert result.microstrain == pytest.approx(50, abs=2)
     assert result.kpa == pytest.approx(result.microstrain / 194.7 * 689.5, rel=0.01)
@@ -93,12 +93,12 @@ def test_a_movement_is_given_in_microstrain_and_kpa():
 def test_a_noisy_gauge_is_allowed_five_of_its_deviations():
     gauge = {"kind": "horizontal", "x_m": 0.6096, "noise_microstrain": 6}
     noisy = station(gauges={"H3": gauge})
-    assert judged(noisy, "B5", [Fault("step", "H3", 100, 110, size=8)]).verdict == "pass"
-    assert judged(noisy, "B5", [Fault("step", "H3", 100, 110, size=40)]).gauges == ["H3"]
+    assert judged(noisy, "B5", [GaugeFault("step", "H3", 100, 110, size=8)]).verdict == "pass"
+    assert judged(noisy, "B5", [GaugeFault("step", "H3", 100, 110, size=40)]).gauges == ["H3"]
 
 
 def test_the_time_to_recover_from_water_is_measured():
-    found = judged(SETTINGS, "B11", [Fault("moisture", "V2", 60, 70)])
+    found = judged(SETTINGS, "B11", [GaugeFault("moisture", "V2", 60, 70)])
     (result,) = (each for each in found.results if each.gauge == "V2")
     assert result.recovery_s == pytest.approx(30 * np.log(40 / result.limit_microstrain), abs=10)
 
@@ -150,12 +150,12 @@ def test_events_that_miss_the_scans_are_not_passed():
 
 def test_without_events_a_fault_is_found_but_nothing_passes():
     assert judged(SETTINGS, "B5", evidence={"events": ()}).verdict == "incomplete"
-    assert judged(SETTINGS, "B5", [Fault("loose", "H3", 100, 110)], {"events": ()}).gauges == ["H3"]
+    assert judged(SETTINGS, "B5", [GaugeFault("loose", "H3", 100, 110)], {"events": ()}).gauges == ["H3"]
 
 
 @pytest.mark.parametrize("test", ["B2", "B3", "B5"])
 def test_the_verdict_does_not_depend_on_how_scans_are_cut(test):
-    scans, evidence = staged(SETTINGS, test, [Fault("loose", "H3", 100, 110)])
+    scans, evidence = staged(SETTINGS, test, [GaugeFault("loose", "H3", 100, 110)])
     blocks = [scans.take(slice(start, start + 37)) for start in range(0, len(scans), 37)]
     assert judge(CHECKLIST[test], SETTINGS, Conditions(), blocks, evidence) == verdict_of(
         test, scans, evidence
@@ -176,11 +176,11 @@ def test_another_plate_without_zeros_is_judged_too(test):
 
 
 def test_a_connector_with_several_gauges_and_a_loose_r0_are_told_apart():
-    several = [Fault("step", name, 100, 110, 30) for name in ("H1", "H2", "H3", "H4", "H5")]
+    several = [GaugeFault("step", name, 100, 110, 30) for name in ("H1", "H2", "H3", "H4", "H5")]
     assert judged(SETTINGS, "B7", several).gauges == ["H1", "H2", "H3", "H4", "H5"]
-    both = [Fault("loose", "R0", 60, 70), Fault("loose", "V2", 140, 150)]
+    both = [GaugeFault("loose", "R0", 60, 70), GaugeFault("loose", "V2", 140, 150)]
     assert judged(SETTINGS, "B7", both).gauges == ["R0", "V2"]
-    assert judged(SETTINGS, "B7", [Fault("open", "R0", 62, 66)]).gauges == ["R0"]
+    assert judged(SETTINGS, "B7", [GaugeFault("open", "R0", 62, 66)]).gauges == ["R0"]
 
 
 @given(

@@ -9,7 +9,7 @@ from ifms_daemon.calibration.signals.scale import Scale
 from ifms_daemon.pipeline.inputs.calibration import Calibration
 from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.inputs.strain import Strains, calibration_at
-from ifms_daemon.simulate.faults import Fault
+from ifms_daemon.simulate.faults import GaugeFault
 from ifms_daemon.store.store import Store
 from tests.support.bench import at, rig_scans, write_log
 from tests.support.parts import DATA
@@ -61,7 +61,7 @@ def test_the_computed_storm_gives_its_zeros_back_and_its_loaded_part_is_refused(
     assert not (tmp_path / "data").exists()
 
 
-@pytest.mark.parametrize("faults", [[], [Fault("step", "V3", size=-300)]])
+@pytest.mark.parametrize("faults", [[], [GaugeFault("step", "V3", size=-300)]])
 def test_a_steady_load_is_refused_unless_forced(ifms, tmp_path, faults):
     log = write_log(tmp_path / "push.csv", rig_scans(SETTINGS, 15, "thermal", from_s=1300, faults=faults))
     words = ("calibrate", "zero", "--config", write_station(tmp_path), "--log", log)
@@ -70,7 +70,7 @@ def test_a_steady_load_is_refused_unless_forced(ifms, tmp_path, faults):
 
 
 def test_a_short_blow_is_a_load_but_a_spiking_gauge_is_not():
-    scans = rig_scans(SETTINGS, 300, faults=[Fault("spiking", "H3")])
+    scans = rig_scans(SETTINGS, 300, faults=[GaugeFault("spiking", "H3")])
     found = zeroed(scans)
     assert found.load is None
     assert abs(found.shifts["H3"]) < 0.3
@@ -83,7 +83,7 @@ def test_a_short_blow_is_a_load_but_a_spiking_gauge_is_not():
 )
 def test_drift_is_not_mistaken_for_a_load(drifts):
     found = zeroed(
-        rig_scans(SETTINGS, 60, faults=[Fault("step", name, size=size) for name, size in drifts.items()])
+        rig_scans(SETTINGS, 60, faults=[GaugeFault("step", name, size=size) for name, size in drifts.items()])
     )
     assert found.load is None
 
@@ -96,7 +96,7 @@ def test_a_gauge_that_is_left_out_keeps_its_strain_at_the_new_temperature():
     assert abs(mean_microstrain(SETTINGS, [Calibration("new", 0, found.gauges)], warm)).max() < 0.5
 
 
-@pytest.mark.parametrize(("seconds", "faults"), [(60, [Fault("open", "R0")]), (5, [])])
+@pytest.mark.parametrize(("seconds", "faults"), [(60, [GaugeFault("open", "R0")]), (5, [])])
 def test_there_is_no_zero_without_enough_of_r0(seconds, faults):
     assert zeroed(rig_scans(SETTINGS, seconds, faults=faults)).refusal.startswith("R0")
 

@@ -6,7 +6,7 @@ from drivers.times import HOUR_US, parse_time
 from ifms_daemon.replay import parallel
 from ifms_daemon.replay.export import write_csv
 from ifms_daemon.replay.source import open_source
-from ifms_daemon.simulate.faults import Fault
+from ifms_daemon.simulate.faults import GaugeFault
 from ifms_daemon.simulate.rig import Rig
 from tests.support.stations import station
 
@@ -16,9 +16,9 @@ START_US = parse_time("2014-05-01T00:00:00.037Z")
 def test_slices_give_the_same_records(tmp_path, monkeypatch):
     settings = station(tmp_path, window={"length_s": 20, "step_s": 10})
     faults = [
-        Fault("stuck", "H2", 3000, 9000),
-        Fault("drifting", "H4", 5000, 16000),
-        Fault("open", "R0", 7100, 7300),
+        GaugeFault("stuck", "H2", 3000, 9000),
+        GaugeFault("drifting", "H4", 5000, 16000),
+        GaugeFault("open", "R0", 7100, 7300),
     ]
     rig = Rig(settings, "thermal", start_us=START_US, faults=faults)
     for hour in range(5):

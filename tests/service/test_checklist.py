@@ -10,7 +10,7 @@ import pytest
 from drivers.errors import InputError
 from ifms_daemon.service.checklist import Checklist
 from ifms_daemon.service.checklist import checklist as checklist_module
-from ifms_daemon.simulate.faults import Fault
+from ifms_daemon.simulate.faults import GaugeFault
 from ifms_daemon.store.store import Store
 from tests.support.bench import at, rig_scans
 from tests.support.stations import station
@@ -114,7 +114,7 @@ def test_a_baseline_goes_on_across_a_restart_and_marks_nothing_while_unwatched(t
 
 
 @pytest.mark.parametrize(
-    "trouble", [{"scenario": "storm"}, {"faults": [Fault("open", "R0")]}], ids=["ice", "blind"]
+    "trouble", [{"scenario": "storm"}, {"faults": [GaugeFault("open", "R0")]}], ids=["ice", "blind"]
 )
 def test_a_baseline_does_not_hide_ice(tmp_path, trouble):
     async def scenario():
@@ -143,10 +143,10 @@ def test_a_clock_that_is_set_back_does_not_lengthen_a_run(tmp_path):
 @pytest.mark.parametrize(
     ("check", "fault"),
     [
-        ("channels", Fault("open", "V2")),
-        ("channels", Fault("stuck", "H1")),
-        ("reference", Fault("loose", "R0")),
-        ("drift", Fault("step", "H4", size=-18)),
+        ("channels", GaugeFault("open", "V2")),
+        ("channels", GaugeFault("stuck", "H1")),
+        ("reference", GaugeFault("loose", "R0")),
+        ("drift", GaugeFault("step", "H4", size=-18)),
     ],
 )
 def test_the_daemon_finds_faults_by_itself_and_sees_them_mended(tmp_path, check, fault):

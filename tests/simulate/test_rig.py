@@ -7,7 +7,7 @@ from ifms_daemon.cli.emulate import SCENARIO_NAMES
 from ifms_daemon.mechanics.strip import strip_influence
 from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.inputs.strain import Strains
-from ifms_daemon.simulate.faults import Fault
+from ifms_daemon.simulate.faults import GaugeFault
 from ifms_daemon.simulate.rig import Rig
 from ifms_daemon.simulate.scenarios import SCENARIOS
 from ifms_daemon.store.plate_models import ensure_influence
@@ -102,13 +102,15 @@ def test_a_later_channel_sees_a_later_load():
     ],
 )
 def test_a_fault_shows_on_its_gauge_alone_from_its_start(kind, holds):
-    error = microstrain(Rig(SETTINGS, faults=[Fault(kind, "H3", 100, 200)])) - microstrain(Rig(SETTINGS))
+    error = microstrain(Rig(SETTINGS, faults=[GaugeFault(kind, "H3", 100, 200)])) - microstrain(Rig(SETTINGS))
     assert holds(error[H3])
     assert not error[H3, :100].any()
     assert not np.delete(error, H3, axis=0).any()
 
 
 def test_a_stuck_gauge_repeats_itself_and_an_open_one_is_over_range():
-    block = Rig(SETTINGS, faults=[Fault("stuck", "H1", 5), Fault("open", "R0")]).scans(0, 30 * SECOND_US)
+    block = Rig(SETTINGS, faults=[GaugeFault("stuck", "H1", 5), GaugeFault("open", "R0")]).scans(
+        0, 30 * SECOND_US
+    )
     assert len(set(block.values[1, 5:])) == 1
     assert (block.status[0] == Status.OVER_RANGE).all()

@@ -10,7 +10,7 @@ from ifms_daemon.calibration.judges.judge import judge
 from ifms_daemon.calibration.procedure.checklist import CHECKLIST
 from ifms_daemon.calibration.procedure.evidence import Event, Evidence
 from ifms_daemon.pipeline.inputs.conditions import Conditions
-from ifms_daemon.simulate.faults import Fault
+from ifms_daemon.simulate.faults import GaugeFault
 from ifms_daemon.simulate.rig import Rig
 
 START_US = parse_time("2013-11-02T10:00:00Z")
@@ -36,7 +36,7 @@ def staged(settings, test, faults=(), **rig):
         return rig_scans(settings, 72 * 3600, every_s=60, faults=faults, **rig), evidence
     if procedure.kind == "open_circuit":
         plugged = {fault.gauge for fault in faults}
-        faults = [Fault("open", name) for name in settings.gauges if name not in plugged]
+        faults = [GaugeFault("open", name) for name in settings.gauges if name not in plugged]
     events = tuple(
         Event(at(start), at(end), step.name)
         for step, (start, end) in zip(procedure.steps, EVENTS_S, strict=False)

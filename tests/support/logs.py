@@ -6,13 +6,13 @@ from types import SimpleNamespace
 import numpy as np
 
 from drivers.logs.archive.archive import Archive
-from drivers.logs.archive.channel_map import Channel, Wiring
+from drivers.logs.archive.channel_map import ChannelMap, WantedChannel
 from drivers.scans import ScanBlock
 from drivers.tables.hints import Hints
 from drivers.times import format_time
 
-WIRING = Wiring(
-    tuple(Channel(name, unit="ohm") for name in ("R0", "H1", "H2")),
+WIRING = ChannelMap(
+    tuple(WantedChannel(name, unit="ohm") for name in ("R0", "H1", "H2")),
     {"A": ("R0", "H1", "H2"), "B": ("R0", "H1")},
 )
 

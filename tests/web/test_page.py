@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from drivers.times import SECOND_US, format_time, parse_time
-from ifms_daemon.simulate.faults import Fault
+from ifms_daemon.simulate.faults import GaugeFault
 from tests.support.page import healthy_status, served, storm_windows
 from tests.support.parts import program
 from tests.support.stations import station
@@ -57,7 +57,7 @@ def until(site, selector, text):
 
 
 def test_it_shows_the_storm_and_follows_it(site):
-    *windows, following = storm_windows(site.settings, NOW_US + SECOND_US, 81, [Fault("open", "V3")])
+    *windows, following = storm_windows(site.settings, NOW_US + SECOND_US, 81, [GaugeFault("open", "V3")])
     page = opened(site, windows)
     expect(page.locator("#peak")).to_have_text(f"{windows[-1].number('local_peak_mpa'):.2f}")
     expect(page.locator("#quality")).to_contain_text("suspect")

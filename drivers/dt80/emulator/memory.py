@@ -12,7 +12,7 @@ from drivers.dt80.job import Channel
 Row = tuple[int, tuple[float, ...], tuple[int, ...]]
 
 
-class Store:
+class ScheduleStore:
     """Scans in the order taken. A full store overwrites its oldest, or else takes no more."""
 
     def __init__(self, capacity: int, width: int, overwrites: bool) -> None:
@@ -58,7 +58,7 @@ class HeldSchedule:
     letter: str
     period_us: int
     channels: tuple[Channel, ...]
-    store: Store
+    store: ScheduleStore
     going: bool = True
     logging: bool = False
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from drivers.dt80.emulator.machine import Machine
-from drivers.dt80.emulator.memory import HeldJob, HeldSchedule, Store
-from drivers.dt80.emulator.syntax import CommandError, Header, channel_of, header_of
+from drivers.dt80.emulator.memory import HeldJob, HeldSchedule, ScheduleStore
+from drivers.dt80.emulator.syntax import CommandError, ScheduleHeader, channel_of, header_of
 from drivers.dt80.job import Channel
 
 SCHEDULE_CONTROL = re.compile(r"(H|G|LOGON|LOGOFF)([A-K]?)", re.IGNORECASE)
@@ -22,7 +22,7 @@ class Draft:
         if held and held.holds_data and machine.quirks.refuses_redefinition:
             raise CommandError(116, "Cannot replace a job that has logged data")
         self.spoilt = False
-        self._schedules: list[tuple[Header, list[Channel]]] = []
+        self._schedules: list[tuple[ScheduleHeader, list[Channel]]] = []
         self._controls: list[str] = []
 
     def add(self, word: str) -> None:
@@ -39,7 +39,7 @@ class Draft:
         machine, job = self._machine, HeldJob(self._name, self._controls)
         earlier = machine.jobs.get(job.name, HeldJob(job.name)).schedules
         for header, channels in self._schedules:
-            store = Store(header.capacity(len(channels)), len(channels), header.overwrites)
+            store = ScheduleStore(header.capacity(len(channels)), len(channels), header.overwrites)
             if (same := earlier.get(header.letter)) and same.channels == tuple(channels):
                 store = same.store
             if channels:

@@ -40,7 +40,7 @@ class CommandError(Exception):
 
 
 @dataclass(frozen=True, slots=True)
-class Header:
+class ScheduleHeader:
     letter: str
     period_us: int
     overwrites: bool = True
@@ -61,17 +61,17 @@ def words_of(line: str) -> list[str]:
     return [word for word in _WORD.findall(line) if not word.startswith("'")]
 
 
-def header_of(word: str) -> Header | None:
+def header_of(word: str) -> ScheduleHeader | None:
     if not (found := _HEADER.fullmatch(word)):
         return None
     if not 0 < int(found[3]) <= 65535 or (period_us := int(found[3]) * _UNIT_US[found[4].upper()]) < 5000:
         raise CommandError(23, "Scan schedule error")
-    header = Header(found[1].upper(), period_us)
+    header = ScheduleHeader(found[1].upper(), period_us)
     for option in filter(None, (found[2] or "").upper().split(",")):
         if not (store := _STORE_OPTION.fullmatch(option)):
             raise CommandError(113, "Schedule option error")
         if option.startswith("DATA"):
-            header = Header(
+            header = ScheduleHeader(
                 header.letter, period_us, store[1] != ":NOV", int(store[2] or 1), store[3] or "MB"
             )
     return header

@@ -12,7 +12,7 @@ import pyarrow
 
 from drivers.arrays import Codes
 from drivers.errors import InputError
-from drivers.logs.archive.channel_map import Wiring, no_gauge
+from drivers.logs.archive.channel_map import ChannelMap, no_gauge
 from drivers.logs.archive.merge import merged
 from drivers.logs.archive.paths import files_of
 from drivers.logs.archive.spool import Part, Spool
@@ -30,7 +30,7 @@ _EVER_US = 2**62
 
 
 class Archive:
-    def __init__(self, wiring: Wiring, hints: Hints, spool: Spool | None = None) -> None:
+    def __init__(self, wiring: ChannelMap, hints: Hints, spool: Spool | None = None) -> None:
         self._wiring, self._hints = wiring, hints
         self._spool = spool or Spool()
         self.parts: list[Part] = []

@@ -24,15 +24,15 @@ _LEAST_GAUGE_OHM = 100
 
 
 @dataclass(frozen=True, slots=True)
-class Channel:
+class WantedChannel:
     name: str
     column: str | None = None  # its name in logs
     unit: str | None = None  # None takes any
 
 
 @dataclass(frozen=True)
-class Wiring:
-    channels: tuple[Channel, ...]
+class ChannelMap:
+    channels: tuple[WantedChannel, ...]
     schedules: Mapping[str, tuple[str, ...]]  # each letter's channels, in the order of its values
 
     @cached_property
@@ -40,11 +40,11 @@ class Wiring:
         return tuple(channel.name for channel in self.channels)
 
     @cached_property
-    def _by_key(self) -> dict[str, Channel]:
+    def _by_key(self) -> dict[str, WantedChannel]:
         by_column = {key_of(each.column): each for each in self.channels if each.column}
         return {key_of(each.name): each for each in self.channels} | by_column
 
-    def channel_of(self, heading: Heading) -> Channel | None:
+    def channel_of(self, heading: Heading) -> WantedChannel | None:
         keys = key_of(heading.text), key_of(heading.name), heading.key
         return next((self._by_key[key] for key in keys if key in self._by_key), None)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from drivers.instruments.weather import is_ndbc, read_ndbc
-from drivers.logs.archive.channel_map import Wiring
+from drivers.logs.archive.channel_map import ChannelMap
 from drivers.logs.formats.log import open_log, why_no_rows
 from drivers.logs.rows import UNREADABLE, Rows, Shape
 from drivers.logs.tally import Tally
@@ -37,7 +37,7 @@ class Contents:
     notes: list[str] = field(default_factory=list)
 
 
-def contents_of(path: Path, hints: Hints, wiring: Wiring | None = None) -> Contents:
+def contents_of(path: Path, hints: Hints, wiring: ChannelMap | None = None) -> Contents:
     """A record's values are named by `wiring` where it fits, and else by their schedule and place."""
     log, contents = open_log(path, hints), Contents()
     placer = Placer(hints, log.tally)
@@ -95,7 +95,7 @@ def _weather_contents(path: Path) -> Contents:
     return contents
 
 
-def _names(shape: Shape, wiring: Wiring | None) -> list[tuple[str, str, str]]:
+def _names(shape: Shape, wiring: ChannelMap | None) -> list[tuple[str, str, str]]:
     """Each column's job, name and unit."""
     if shape.headings:
         return [("", heading.name, heading.unit) for heading in shape.headings]

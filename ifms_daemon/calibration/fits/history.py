@@ -23,7 +23,7 @@ _LEAST_NOISE_MICROSTRAIN = 0.1
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
+class CalibrationEntry:
     """What the person who adds a calibration says of it."""
 
     who: str = ""
@@ -49,7 +49,7 @@ def add_calibration(
     kind: str,
     measured: Mapping[str, Mapping[str, Any]],
     measured_from_us: int,
-    entry: Entry,
+    entry: CalibrationEntry,
     zeroed_us: int | None = None,
 ) -> Added:
     """The calibration in force, with the gauges' `measured` values in place of its own.

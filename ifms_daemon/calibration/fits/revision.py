@@ -67,7 +67,7 @@ class Extreme:
 
 
 @dataclass(slots=True)
-class Change:
+class RevisedFigure:
     """Of one figure. Means and changes are over the windows that have it both ways."""
 
     highest_before: Extreme = field(default_factory=Extreme)
@@ -92,7 +92,7 @@ class Comparison:
 
     def __init__(self) -> None:
         self.windows = 0
-        self.changes = {figure: Change() for figure in FIGURES}
+        self.changes = {figure: RevisedFigure() for figure in FIGURES}
         self.qualities: dict[str, list[int]] = {name: [0, 0] for name in ("good", "suspect", "bad", "test")}
 
     def record(self) -> dict[str, Any]:

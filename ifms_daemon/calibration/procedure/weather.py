@@ -11,7 +11,7 @@ from drivers.arrays import Floats, Ints
 from drivers.errors import InputError
 from drivers.instruments.weather import read_ndbc
 from drivers.logs.archive.archive import Archive
-from drivers.logs.archive.channel_map import Channel, Wiring
+from drivers.logs.archive.channel_map import ChannelMap, WantedChannel
 from drivers.logs.archive.contents import contents_of
 from drivers.tables.hints import Hints
 from ifms_daemon.calibration.procedure.evidence import Weather
@@ -41,7 +41,7 @@ def logged_weather(logs: Sequence[Path], hints: Hints) -> tuple[Weather, list[st
     if not names:
         return (), []
     weather: Weather = ()
-    with closing(Archive(Wiring(tuple(Channel(name) for name in names), {}), hints)) as archive:
+    with closing(Archive(ChannelMap(tuple(WantedChannel(name) for name in names), {}), hints)) as archive:
         try:
             archive.read(logs)
         except InputError as error:

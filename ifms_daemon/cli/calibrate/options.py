@@ -14,7 +14,7 @@ from ifms_daemon.cli.options import add_period, instant
 from ifms_daemon.cli.sources import add_hints
 
 if TYPE_CHECKING:
-    from ifms_daemon.calibration.fits.history import Entry
+    from ifms_daemon.calibration.fits.history import CalibrationEntry
     from ifms_daemon.settings.model import Settings
     from ifms_daemon.store.store import Store
 
@@ -53,11 +53,11 @@ def add_entry(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def entry_of(arguments: argparse.Namespace, usual_why: str) -> "Entry":
-    from ifms_daemon.calibration.fits.history import Entry, checked_name
+def entry_of(arguments: argparse.Namespace, usual_why: str) -> "CalibrationEntry":
+    from ifms_daemon.calibration.fits.history import CalibrationEntry, checked_name
 
     name = arguments.name and checked_name(arguments.name)
-    return Entry(who_of(arguments), _text(arguments.why) or usual_why, name, arguments.valid_from)
+    return CalibrationEntry(who_of(arguments), _text(arguments.why) or usual_why, name, arguments.valid_from)
 
 
 def who_of(arguments: argparse.Namespace) -> str:

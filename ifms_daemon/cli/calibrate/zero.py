@@ -28,7 +28,7 @@ from ifms_daemon.cli.tables import format_table
 
 if TYPE_CHECKING:
     from drivers.scans import ScanBlock
-    from ifms_daemon.calibration.fits.history import Entry
+    from ifms_daemon.calibration.fits.history import CalibrationEntry
     from ifms_daemon.calibration.fits.zero import Zeroing
     from ifms_daemon.settings.model import Settings
 
@@ -75,7 +75,9 @@ def zeroing_of(settings: "Settings", block: "ScanBlock") -> "Zeroing":
     return take_zero(Scale(settings, calibration_at(settings, conditions, int(block.time_us[-1]))), block)
 
 
-def store_zero(settings: "Settings", zeroing: "Zeroing", start_us: int, entry: "Entry", force: bool) -> bool:
+def store_zero(
+    settings: "Settings", zeroing: "Zeroing", start_us: int, entry: "CalibrationEntry", force: bool
+) -> bool:
     from ifms_daemon.calibration.fits.history import add_calibration
     from ifms_daemon.store.store import Store
 

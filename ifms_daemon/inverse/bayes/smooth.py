@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from drivers.arrays import Floats, Ints
-from ifms_daemon.inverse.linear import LinearOperator, Rows
+from ifms_daemon.inverse.linear import FigureRows, LinearOperator
 from ifms_daemon.inverse.operator import LOCAL_HEIGHT_M, Band
 from ifms_daemon.inverse.reach import Reach
 from ifms_daemon.mechanics.influence import Influence
@@ -64,7 +64,7 @@ def smooth(process: Process, gauges: tuple[int, ...], reach: Reach) -> Smooth:
     def pressure_at(depths: Floats) -> Floats:
         return np.array([np.interp(depths, x, each) for each in gain.T]).T
 
-    rows = Rows(gain[process.places], figures[1:] @ gain, figures[0] @ gain)
+    rows = FigureRows(gain[process.places], figures[1:] @ gain, figures[0] @ gain)
     operator = LinearOperator(gauges, None, x[0] + x[-1], rows, x * figures[0] @ gain, pressure_at, reach)
     return Smooth(operator, float(left[1:].max()), float(left[0]))
 

@@ -5,7 +5,7 @@ import numpy as np
 from drivers.arrays import Bools, Floats, Ints
 
 
-class Held:
+class ForwardFill:
     def __init__(self, max_age_us: int) -> None:
         self._max_age_us = max_age_us
         self._value, self._time_us = np.nan, 0

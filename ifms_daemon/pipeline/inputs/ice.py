@@ -8,7 +8,7 @@ from drivers.arrays import Floats, Ints
 from drivers.scans import ScanBlock
 from drivers.thickness import ThicknessReading
 from drivers.times import SECOND_US
-from ifms_daemon.pipeline.inputs.forward_fill import Held
+from ifms_daemon.pipeline.inputs.forward_fill import ForwardFill
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.settings.sections.analysis import IceSettings
 
@@ -56,7 +56,7 @@ class IceTop:
         self._ice = settings.ice
         self._name = settings.auxiliary_of("water_level")
         self._channel = settings.auxiliary[self._name] if self._name else None
-        self._level = Held(water_level_memory_us(settings))
+        self._level = ForwardFill(water_level_memory_us(settings))
 
     def of(self, block: ScanBlock, thickness: Floats) -> Floats:
         """NaN where unknown."""

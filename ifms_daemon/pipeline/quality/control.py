@@ -10,7 +10,7 @@ import numpy as np
 from drivers.arrays import Bools, Codes, Floats, Ints
 from drivers.times import SECOND_US
 from ifms_daemon.mechanics.influence import Influence
-from ifms_daemon.pipeline.inputs.forward_fill import Held
+from ifms_daemon.pipeline.inputs.forward_fill import ForwardFill
 from ifms_daemon.pipeline.inputs.strain import Scales, gauge_rows
 from ifms_daemon.pipeline.quality import drift, reference, stuck
 from ifms_daemon.pipeline.quality.agreement import Tolerance, find_conflicts, stands_alone
@@ -52,7 +52,7 @@ class QualityControl:
         self._sigmas = limits.disagreement_sigma
         self._stuck = stuck.StuckWatch(rows, limits.stuck_readings)
         self._jumps = reference.JumpWatch(limits.reference_jump_microstrain * 1e-6)
-        self._reference = Held(_REFERENCE_HELD_US)
+        self._reference = ForwardFill(_REFERENCE_HELD_US)
         self._drift = influence and drift.DriftWatch(
             influence, limits.drift_microstrain * 1e-6, self._sigmas * _MODEL_ERROR
         )

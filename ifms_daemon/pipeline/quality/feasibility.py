@@ -20,7 +20,7 @@ _SCANS_IN_CACHE = 1024
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Cone:
+class Feasibility:
     walls: Floats  # (walls, gauges)
 
     def slack(self, error: Floats) -> Floats:
@@ -64,7 +64,7 @@ class Cone:
 
 
 @lru_cache(maxsize=256)
-def cone_of(influence: Influence, gauges: tuple[int, ...], free: tuple[float, ...] | None) -> Cone:
+def cone_of(influence: Influence, gauges: tuple[int, ...], free: tuple[float, ...] | None) -> Feasibility:
     """`free` is a direction in which the strain may lie anywhere: the temperature's, once R0 has failed."""
     edges = influence.strain[list(gauges)]
     size = np.linalg.norm(edges, axis=0)
@@ -80,7 +80,7 @@ def cone_of(influence: Influence, gauges: tuple[int, ...], free: tuple[float, ..
     walls = residuals[length > 1e-3] / length[length > 1e-3, None]
     walls = walls[(walls @ edges).max(axis=1) < 1e-4]
     repeated = np.tril(walls @ walls.T > 0.995, -1).any(axis=1)
-    return Cone(walls[~repeated])
+    return Feasibility(walls[~repeated])
 
 
 def _probes(edges: Floats) -> Floats:

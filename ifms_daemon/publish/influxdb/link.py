@@ -25,7 +25,7 @@ LONGEST_WAIT_S = 30.0
 Refuse = Callable[[Sequence[str], str], None]
 
 
-class Refusal(Away):
+class RefusedPoint(Away):
     """Of this request's points, or of its size."""
 
     def __init__(self, place: str, status: int, reason: str) -> None:
@@ -73,7 +73,7 @@ class InfluxLink:
         """Tries the login and the database with an empty write, which 2.x and 3 refuse for that alone."""
         try:
             self._post([])
-        except Refusal as refusal:
+        except RefusedPoint as refusal:
             if not re.search("requires points|empty", refusal.reason):
                 raise
 
@@ -101,7 +101,7 @@ class InfluxLink:
     def _write(self, lines: Sequence[str], refused: dict[str, list[str]]) -> None:
         try:
             self._post(lines)
-        except Refusal as refusal:
+        except RefusedPoint as refusal:
             dropped = re.search(r"dropped=(\d+)", refusal.reason)
             if len(lines) == 1 or (dropped and int(dropped[1]) >= len(lines)):
                 reason = re.sub(r" ?dropped=\d+", "", refusal.reason)[:300]
@@ -118,7 +118,7 @@ class InfluxLink:
             return unreachable(self.place, error)
         reason, settings = _reason(error), self._settings
         if error.status in (400, 413, 422):
-            return Refusal(self.place, error.status, reason)
+            return RefusedPoint(self.place, error.status, reason)
         if error.status in (401, 403):
             fix = f"Check influxdb.{'token' if settings.bucket else 'username and password'}."
         elif error.status == 404 and settings.database:

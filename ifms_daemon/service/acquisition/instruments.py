@@ -11,7 +11,7 @@ import numpy as np
 from drivers.errors import InputError
 from drivers.instruments.weather import read_ndbc, sustained_wind
 from drivers.radiometer.growing_file import GrowingFile, Place
-from drivers.radiometer.serial_line import SerialLine
+from drivers.radiometer.serial_line import SerialReadings
 from drivers.thickness import ThicknessReading, ThicknessSource
 from drivers.times import SECOND_US, format_time, host_time_us
 from ifms_daemon.settings.model import Settings
@@ -38,7 +38,7 @@ class Instruments:
             if self._settings.weather:
                 tasks.create_task(self._follow_weather(self._settings.weather), name="weather")
 
-    async def _follow(self, source: ThicknessSource, feed: GrowingFile | SerialLine) -> None:
+    async def _follow(self, source: ThicknessSource, feed: GrowingFile | SerialReadings) -> None:
         try:
             while True:
                 try:
@@ -47,10 +47,10 @@ class Instruments:
                     self._report(source, error)
                 await asyncio.sleep(POLL_S / 10 if feed.behind else POLL_S)
         finally:
-            if isinstance(feed, SerialLine):
+            if isinstance(feed, SerialReadings):
                 await asyncio.to_thread(feed.close)
 
-    def _take(self, source: ThicknessSource, feed: GrowingFile | SerialLine) -> None:
+    def _take(self, source: ThicknessSource, feed: GrowingFile | SerialReadings) -> None:
         place = getattr(feed, "place", None)
         readings, notes = feed.poll()
         if notes:
@@ -110,11 +110,11 @@ class Instruments:
             log.warning("[%s] can't be read: %s", section, text)
 
 
-def thickness_feeds(settings: Settings, store: Store) -> dict[ThicknessSource, GrowingFile | SerialLine]:
-    feeds: dict[ThicknessSource, GrowingFile | SerialLine] = {}
+def thickness_feeds(settings: Settings, store: Store) -> dict[ThicknessSource, GrowingFile | SerialReadings]:
+    feeds: dict[ThicknessSource, GrowingFile | SerialReadings] = {}
     radiometer, wibar = settings.radiometer, wibar_of(settings.radiometer)
     if radiometer and radiometer.port:
-        feeds["radiometer"] = SerialLine(
+        feeds["radiometer"] = SerialReadings(
             radiometer.port, radiometer.baud, radiometer.columns, radiometer.hints, wibar
         )
     for source in ("radiometer", "awac", "drilled"):

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from drivers.radiometer.wibar import FRESH_ICE_PERMITTIVITY, Wibar
+from drivers.instruments.wibar import FRESH_ICE_PERMITTIVITY, Wibar
 from drivers.tables.hints import DateOrder, Hints
 from ifms_daemon.settings.sections.section import Section, SettingsPath, ZoneName
 

@@ -80,7 +80,7 @@ class ClockCorrections(Facts):
         return [ClockCorrection(fact.time_us, **fact.body) for fact in self._between(start_us, end_us)]
 
 
-class Weather(Facts):
+class WeatherTable(Facts):
     kind = "weather"
 
     def add(self, time_us: int, readings: Mapping[str, float | None]) -> None:

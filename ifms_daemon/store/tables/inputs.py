@@ -42,7 +42,7 @@ class Calibrations(Facts):
         return Calibration(fact.key, fact.time_us, **(fact.body | {"gauges": gauges}))
 
 
-class Thickness(Facts):
+class ThicknessTable(Facts):
     kind = "thickness"
     shapes_records = True
 

@@ -20,7 +20,7 @@ LOW_DISK_KEEP_DAYS = 1.0
 _ROWS_A_PRUNE = 2000
 
 
-class Patrol:
+class IntegrityScan:
     """Damage is best found while the logger still has the scans."""
 
     def __init__(self) -> None:
@@ -54,7 +54,7 @@ class Patrol:
 
 
 class Upkeep:
-    def __init__(self, settings: Settings, outbox: Outbox, patrol: Patrol) -> None:
+    def __init__(self, settings: Settings, outbox: Outbox, patrol: IntegrityScan) -> None:
         self._settings, self._outbox, self._patrol = settings, outbox, patrol
         self._prune_at = self._patrol_at = time.monotonic() + PATROL_STEP_S
 

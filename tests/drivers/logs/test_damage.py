@@ -6,7 +6,7 @@ import pytest
 
 from drivers.dt80.records import seal
 from drivers.errors import InputError
-from drivers.logs.archive.channel_map import Channel, Wiring
+from drivers.logs.archive.channel_map import ChannelMap, WantedChannel
 from drivers.scans import Status
 from tests.support.logs import read, saved
 
@@ -81,7 +81,7 @@ def test_a_stranger_and_a_wrong_unit_are_named(tmp_path):
 
 
 def test_a_gauge_may_have_another_name_in_logs(tmp_path):
-    wiring = Wiring((Channel("top", "Датчик 2", "ohm"),), {"A": ("top",)})
+    wiring = ChannelMap((WantedChannel("top", "Датчик 2", "ohm"),), {"A": ("top",)})
     path = saved(tmp_path, LOG.replace("H2 (Ohm)", "датчик 2 (Ohm)"), encoding="cp1251")
     assert read(path, wiring=wiring, encoding="cp1251").rows[0] == [350.14021]
     with pytest.raises(InputError, match=r"none of its columns .R0, H1, .* matches a gauge"):

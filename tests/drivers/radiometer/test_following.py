@@ -8,11 +8,11 @@ from types import SimpleNamespace
 
 import pytest
 
+from drivers.instruments.wibar import Wibar
 from drivers.radiometer import growing_file, serial_line
 from drivers.radiometer.growing_file import GrowingFile, Place
-from drivers.radiometer.serial_line import SerialLine
+from drivers.radiometer.serial_line import SerialReadings
 from drivers.radiometer.simulated import SimulatedRadiometer
-from drivers.radiometer.wibar import Wibar
 from drivers.tables.hints import Hints
 from drivers.times import format_time, parse_time
 from tests.support.command import wait_for
@@ -96,7 +96,7 @@ def test_a_serial_line_with_noise_a_header_and_a_replug(tmp_path):
         os.write(far, text)
         return wait_for(lambda: feed.poll()[0], "a reading")[0]
 
-    with closing(SerialLine(str(link), 9600, ("time", "thickness_m"), Hints(), Wibar())) as feed:
+    with closing(SerialReadings(str(link), 9600, ("time", "thickness_m"), Hints(), Wibar())) as feed:
         far = plug()
         feed.poll()
         reading = sent(far, b"\0\xff,,,7\r\n2014-11-02T04:00:00Z,0.45\r\n")
@@ -122,5 +122,5 @@ def test_a_socket_opened_in_mid_line_drops_that_line(monkeypatch):
             serial_line, "time", SimpleNamespace(**vars(time) | {"sleep": send_while_it_settles})
         )
         url = f"socket://127.0.0.1:{server.getsockname()[1]}"
-        with closing(SerialLine(url, 9600, ("thickness_m",), Hints(), Wibar())) as feed:
+        with closing(SerialReadings(url, 9600, ("thickness_m",), Hints(), Wibar())) as feed:
             assert wait_for(lambda: polled(feed), "a reading") == [0.45]

@@ -3,7 +3,7 @@ import pytest
 
 from drivers.errors import InputError
 from drivers.instruments.thickness_files import read_thickness
-from drivers.radiometer.wibar import Wibar
+from drivers.instruments.wibar import Wibar
 from tests.support.logs import saved
 from tests.support.parts import public_file
 

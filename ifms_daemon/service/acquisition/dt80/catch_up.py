@@ -15,7 +15,7 @@ from ifms_daemon.service.acquisition.dt80.blocks import block_of, schedule_of
 from ifms_daemon.service.acquisition.dt80.checkpoint import NEAR_US, TICK_US, Hole, Loss, cut_before
 from ifms_daemon.service.acquisition.dt80.context import Site
 from ifms_daemon.service.acquisition.dt80.pace import Pace
-from ifms_daemon.service.acquisition.dt80.retries import Piece, Point, is_refused, move_on
+from ifms_daemon.service.acquisition.dt80.retries import FetchedPiece, Point, is_refused, move_on
 
 
 class CatchUp:
@@ -105,7 +105,7 @@ class CatchUp:
             if new := [scan for scan in share if not repeated_stamps.crossed_off(scan[0], known)]:
                 blocks.append(block_of(schedule, new))
         shortest_us = min(schedule.period_us for schedule in job.schedules)
-        piece = Piece(end_us, unloads, sorted(points), shortest_us, tangled, noisy)
+        piece = FetchedPiece(end_us, unloads, sorted(points), shortest_us, tangled, noisy)
         with site.store.together():
             if blocks:
                 site.store.scans.add_late(ScanBlock.join(blocks))

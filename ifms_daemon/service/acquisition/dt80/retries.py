@@ -26,7 +26,7 @@ Point = tuple[int, int]  # a scan's stamp or time, and its schedule's period
 
 
 @dataclass(frozen=True, slots=True)
-class Piece:
+class FetchedPiece:
     end_us: int
     unloads: Sequence[Unload]
     points: Sequence[Point]  # of the scans that were the hole's, in order
@@ -35,7 +35,7 @@ class Piece:
     noisy: bool  # real-time records were being damaged too
 
 
-def move_on(ledger: Ledger, hole: Hole, piece: Piece, now_s: float) -> None:
+def move_on(ledger: Ledger, hole: Hole, piece: FetchedPiece, now_s: float) -> None:
     trouble, damaged = _trouble_of(piece)
     hole.trouble = trouble or hole.trouble
     finished = piece.end_us > hole.end_us
@@ -81,7 +81,7 @@ def is_refused(unload: Unload) -> bool:
     return unload.refusal is not None and not _NO_DATA.search(unload.refusal.text)
 
 
-def _trouble_of(piece: Piece) -> tuple[str, int]:
+def _trouble_of(piece: FetchedPiece) -> tuple[str, int]:
     """And at least how many records it may have cost."""
     unloads = piece.unloads
     damaged = sum(each.corrupt or not (each.ended or each.refusal or each.records) for each in unloads)
