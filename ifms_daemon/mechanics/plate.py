@@ -1,21 +1,31 @@
-"""The plate and its gauges, in SI units. x runs down from the top edge."""
+"""The plate and its gauges, in SI units. x runs down from the top edge, and y from the centre line."""
 
 from dataclasses import dataclass
 from typing import Literal
 
+GaugeKind = Literal["horizontal", "vertical", "shear"]
+
+GAUGE_LENGTH_M = 0.006
+
 
 @dataclass(frozen=True, slots=True)
 class Gauge:
-    """A loaded gauge on the centre line: along a rib's free edge, or across a bay on the back of the face."""
+    """A strain gauge that the ice loads.
+
+    A horizontal gauge lies along a rib's free edge, and a vertical one across a bay on the back of the face.
+    A shear gauge lies at 45 degrees half way up a rib's web, turned so that pressure on the centre line
+    stretches it.
+    """
 
     name: str
-    kind: Literal["horizontal", "vertical"]
+    kind: GaugeKind
     x: float
+    y: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
 class Plate:
-    """Clamped at the sides, rib ends included, and pinned at the top and bottom."""
+    """A ribbed plate, clamped at the sides (rib ends included) and pinned at the top and bottom."""
 
     height: float
     width: float

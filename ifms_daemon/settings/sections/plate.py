@@ -1,13 +1,19 @@
 """[plate], [gauges] and [auxiliary]: the steel and what is wired to the logger."""
 
+import re
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from ifms_daemon.mechanics.plate import GAUGE_LENGTH_M, Gauge, Plate
 from ifms_daemon.settings.sections.section import Section
 
 MAX_RIBS = 40
+
+# A dataTaker's current-excited bridge has three wires, unless its options say four.
+_THREE_WIRE_BRIDGE = re.compile(r"\d+[*+#-]?BGI(?!.*[(,]4W[,)])(\(.*\))?", re.IGNORECASE)
 
 
 class PlateSettings(Section):
@@ -44,10 +50,12 @@ LoggerChannel = Annotated[
 
 
 class GaugeSettings(Section):
-    kind: Literal["reference", "horizontal", "vertical"] = Field(
-        description="On unloaded steel, along a rib's free edge, or across a bay on the back of the face."
+    kind: Literal["reference", "horizontal", "vertical", "shear"] = Field(
+        description="On unloaded steel; along a rib's free edge; across a bay on the back of the face; "
+        "or at 45 degrees half way up a rib's web."
     )
     x_m: float | None = Field(None, description="Down from the top edge. The reference has none.")
+    y_m: float = Field(0.0, description="From the centre line, negative on one side. A shear gauge needs it.")
     channel: LoggerChannel | None = Field(
         None, description="The logger's channel. If absent, the n-th gauge listed is `nR(4W,II)`."
     )
@@ -59,6 +67,12 @@ class GaugeSettings(Section):
     column: str | None = Field(None, min_length=1, description="Its name in logs, if not the key.")
     sensitivity_per_ohm: float = Field(0.0014, gt=0, description="Strain per ohm, for readings in ohms.")
     gauge_factor: float = Field(2.04, gt=0, description="For a quarter bridge read in ppm.")
+    bridge_factor: float | None = Field(
+        None,
+        gt=0,
+        description="Microstrain is ppm times this, over `gauge_factor`. "
+        "If absent, 2 on a three-wire `BGI` channel and 4 on any other.",
+    )
     nominal_ohm: float = Field(350, gt=0, description="The gauge's rated resistance.")
     noise_microstrain: float = Field(
         1.0, gt=0, le=1000, description="Standard deviation after R0, until a calibration measures it."
@@ -74,9 +88,13 @@ class GaugeSettings(Section):
 
     @property
     def strain_per_unit(self) -> float:
+        """Return the strain that moves the reading by one `unit`, before the gain."""
         if self.unit == "ohm":
             return self.sensitivity_per_ohm
-        return 4e-6 / self.gauge_factor if self.unit == "ppm" else 1e-6
+        if self.unit == "microstrain":
+            return 1e-6
+        by_wiring = 2 if _THREE_WIRE_BRIDGE.fullmatch(self.channel or "") else 4
+        return 1e-6 * (self.bridge_factor or by_wiring) / self.gauge_factor
 
 
 class AuxiliarySettings(Section):
@@ -88,3 +106,57 @@ class AuxiliarySettings(Section):
     scale: float = Field(1.0, description="The value is `reading * scale + offset`.")
     offset: float = Field(0.0, description="See `scale`.")
     height_m: float = Field(10, gt=0, description="Of an anemometer above the water.")
+
+
+def geometry_of(plate: PlateSettings, gauges: Mapping[str, GaugeSettings]) -> Plate:
+    """Convert the settings to the plate and its loaded gauges, in SI units."""
+    return Plate(
+        height=plate.height_m,
+        width=plate.width_m,
+        face_thickness=plate.face_thickness_m,
+        rib_x=plate.rib_x_m,
+        rib_height=plate.rib_height_m,
+        rib_thickness=plate.rib_thickness_m,
+        youngs_modulus=plate.youngs_modulus_gpa * 1e9,
+        poisson_ratio=plate.poisson_ratio,
+        gauges=tuple(
+            Gauge(name, gauge.kind, gauge.x_m, gauge.y_m)
+            for name, gauge in gauges.items()
+            if gauge.kind != "reference" and gauge.x_m is not None
+        ),
+    )
+
+
+def check_gauge_places(plate: Plate) -> None:
+    """Raise a ValueError that names the first gauge that can't be where the settings put it."""
+    for gauge in plate.gauges:
+        for key, fault in (("x_m", _fault_of_x(plate, gauge)), ("y_m", _fault_of_y(plate, gauge))):
+            if fault:
+                raise ValueError(f"gauges.{gauge.name}.{key}: {fault}")
+
+
+def _fault_of_x(plate: Plate, gauge: Gauge) -> str | None:
+    rib = min(plate.rib_x, key=lambda x: abs(x - gauge.x))
+    on_rib = abs(rib - gauge.x) <= plate.rib_thickness / 2
+    if not 0 < gauge.x < plate.height:
+        return f"{gauge.x} is off the plate. Give metres between 0 and {plate.height}"
+    if gauge.kind == "vertical" and on_rib:
+        return f"a rib is at {gauge.x}. A vertical gauge sits between two ribs"
+    if gauge.kind != "vertical" and not on_rib:
+        return f"no rib is at {gauge.x}. A {gauge.kind} gauge sits on one, such as {rib}"
+    return None
+
+
+def _fault_of_y(plate: Plate, gauge: Gauge) -> str | None:
+    furthest = plate.width / 2 - GAUGE_LENGTH_M
+    if abs(gauge.y) > furthest:
+        return (
+            f"{gauge.y} is off the plate, or in its clamped side. "
+            f"Give metres from the centre line, between -{furthest:.4g} and {furthest:.4g}"
+        )
+    if gauge.kind == "shear" and abs(gauge.y) < GAUGE_LENGTH_M:
+        return (
+            "a shear gauge on the centre line reads nothing under even ice, and has no sign. "
+            f"Give its distance from that line, such as {0.375 * plate.width:.3g} near a rib's end"
+        )
+    return None
