@@ -106,6 +106,31 @@ def test_a_calibration_holds_from_its_date_and_is_named():
     assert windows[20].fields["line_load_kn_m"] == pytest.approx(1000, rel=0.02)
 
 
+def test_a_calibration_mends_swapped_and_reversed_gauges():
+    sound = scans_under(band_load(np.ones(3), 0.45, 0.7))
+    zeros = {name: gauge.zero for name, gauge in station().gauges.items()}
+    crossed = replace(sound, values=sound.values.copy())
+    r0, h3, h5, v2 = (sound.channels.index(name) for name in ("R0", "H3", "H5", "V2"))
+    crossed.values[[h3, h5]] = sound.values[[h5, h3]]
+    crossed.values[v2] = 2 * (zeros["V2"] + sound.values[r0] - zeros["R0"]) - sound.values[v2]
+    mend = {
+        "H3": GaugeCalibration(zeros["H5"], read_from="H5"),
+        "H5": GaugeCalibration(zeros["H3"], read_from="H3"),
+        "V2": GaugeCalibration(None, reversed=True),
+    }
+    mended = windows_of(crossed, conditions=Conditions([Calibration("mended", 0, mend)]))[0].fields
+    assert mended | {"calibration": ""} == pytest.approx(windows_of(sound)[0].fields | {"calibration": ""})
+
+
+def test_scans_under_a_doubted_calibration_are_suspect():
+    doubted = Calibration("other-logger", START_US + SECOND_US, {}, doubt="The logger has changed.")
+    windows = windows_of(scans_under(band_load(np.ones(2))), conditions=Conditions([doubted]))
+    assert [(each.fields["quality"], each.fields["flags"]) for each in windows[:2]] == [
+        ("good", ""),
+        ("suspect", "calibration:doubted"),
+    ]
+
+
 def test_windows_with_a_scan_under_test_are_marked():
     conditions = Conditions(test_spans_us=[(START_US + 5 * SECOND_US, START_US + 7 * SECOND_US)])
     windows = windows_of(scans_under(band_load(np.ones(30))), conditions=conditions)

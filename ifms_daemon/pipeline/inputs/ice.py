@@ -8,13 +8,13 @@ from drivers.arrays import Floats, Ints
 from drivers.scans import ScanBlock
 from drivers.thickness import ThicknessReading
 from drivers.times import SECOND_US
+from ifms_daemon.pipeline.inputs.auxiliary import auxiliary_values
 from ifms_daemon.pipeline.inputs.forward_fill import ForwardFill
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.settings.sections.analysis import IceSettings
 
 FREEBOARD = 0.083
 _THICKEST_M = 10
-_HIGHEST_WATER_M = 10
 
 
 class Thickness:
@@ -54,8 +54,8 @@ def water_level_memory_us(settings: Settings) -> int:
 class IceTop:
     def __init__(self, settings: Settings) -> None:
         self._ice = settings.ice
+        self._settings = settings
         self._name = settings.auxiliary_of("water_level")
-        self._channel = settings.auxiliary[self._name] if self._name else None
         self._level = ForwardFill(water_level_memory_us(settings))
 
     def of(self, block: ScanBlock, thickness: Floats) -> Floats:
@@ -67,8 +67,8 @@ class IceTop:
         return self._ice.waterline_x_m - self._water_level(block) - FREEBOARD * thickness
 
     def _water_level(self, block: ScanBlock) -> Floats | float:
-        if not (self._name and self._channel):
+        if not self._name:
             return 0.0
-        level = block.with_channels((self._name,)).values[0] * self._channel.scale + self._channel.offset
+        level = auxiliary_values(self._settings, block, self._name)
         # Whole centimetres, or every ripple would need operators of its own.
-        return np.round(self._level.fill(level, block.time_us, abs(level) <= _HIGHEST_WATER_M), 2)
+        return np.round(self._level.fill(level, block.time_us, ~np.isnan(level)), 2)

@@ -32,6 +32,8 @@ class Scales:
 
     name: str
     valid_from_us: int
+    doubted: bool
+    channels: tuple[str, ...]  # the channel that feeds each row: its own, unless wires are crossed
     zero: Floats  # NaN where there is none
     zero_per_day: Floats
     per_unit: Floats
@@ -73,11 +75,11 @@ class Strains:
 
     def of(self, block: ScanBlock) -> tuple[Floats, Floats]:
         """The plate's gauges after R0, and R0's own strain, with no quality control. NaN where unknown."""
-        values = block.with_channels(self._rows).values
         strain = np.empty((len(self._rows) - self._has_reference, len(block)))
         reference = np.full(len(block), np.nan)
         for scans, scales in self.stretches(block.time_us):
-            apparent = scales.apparent(values[:, scans], block.time_us[scans])
+            values = block.take(scans).with_channels(scales.channels).values
+            apparent = scales.apparent(values, block.time_us[scans])
             if self._has_reference:
                 reference[scans] = apparent[-1]
             strain[:, scans] = scales.compensated(
@@ -113,15 +115,27 @@ def _filled(stored: GaugeCalibration | None, own: GaugeCalibration) -> GaugeCali
 
 def _scales(settings: Settings, calibration: Calibration) -> Scales:
     rows = gauge_rows(settings)
-    gauges = [calibration.gauges[name] for name in rows]
+    wiring = [calibration.gauges[name] for name in rows]
+    channels = tuple(
+        wired.read_from if wired.read_from and wired.read_from in rows else name
+        for name, wired in zip(rows, wiring, strict=True)
+    )
+    gauges = [calibration.gauges[name] for name in channels]
     loaded = gauges[: len(settings.geometry.gauges)]
     return Scales(
         calibration.name,
         calibration.valid_from_us,
+        bool(calibration.doubt),
+        channels,
         zero=np.array([[gauge.zero] for gauge in gauges], np.float64),
         zero_per_day=np.array([[gauge.zero_per_day] for gauge in gauges]),
-        per_unit=np.array([[settings.gauges[name].strain_per_unit] for name in rows]),
-        gain=np.array([[gauge.gain] for gauge in loaded]),
+        per_unit=np.array([[settings.gauges[name].strain_per_unit] for name in channels]),
+        gain=np.array(
+            [
+                [-gauge.gain if wired.reversed else gauge.gain]
+                for gauge, wired in zip(loaded, wiring, strict=False)
+            ]
+        ),
         reference_share=np.array([[1 + gauge.r0_mismatch] for gauge in loaded]),
         noise=tuple(gauge.noise_microstrain * 1e-6 for gauge in loaded),
     )

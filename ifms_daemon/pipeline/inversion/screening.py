@@ -13,7 +13,7 @@ from ifms_daemon.mechanics.influence import Influence
 from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.inputs.groups import Members, distinct, groups, members, pick
 from ifms_daemon.pipeline.inputs.ice import IceTop, Thickness
-from ifms_daemon.pipeline.inputs.strain import Scales, Strains, gauge_rows
+from ifms_daemon.pipeline.inputs.strain import Scales, Strains
 from ifms_daemon.pipeline.inversion.solver import Solver, outside_band, solver_for
 from ifms_daemon.pipeline.quality.control import Checked, QualityControl
 from ifms_daemon.pipeline.quality.flags import TRUSTED_RIBS, Bits, Doubt, raise_flag
@@ -73,7 +73,6 @@ _ARRAYS = ("time_us", "strain", "reference", "usable", "faults", "doubts", "test
 class Screening:
     def __init__(self, settings: Settings, conditions: Conditions, influence: Influence | None) -> None:
         self._settings, self._influence = settings, influence
-        self._rows = gauge_rows(settings)
         self._horizontal = np.array([gauge.kind == "horizontal" for gauge in settings.geometry.gauges])
         self._quality = QualityControl(settings, influence)
         self._top = IceTop(settings)
@@ -91,13 +90,15 @@ class Screening:
         return Screened.join([self._screen(block.take(scans), scales) for scans, scales in stretches])
 
     def _screen(self, block: ScanBlock, scales: Scales) -> Screened:
-        time_us, gauges = block.time_us, block.with_channels(self._rows)
+        time_us, gauges = block.time_us, block.with_channels(scales.channels)
         test = np.zeros(len(block), np.bool_)
         for start_us, end_us in self._test_spans_us:
             if start_us <= time_us[-1] and end_us > time_us[0]:
                 test |= (time_us >= start_us) & (time_us < end_us)
         checked = self._quality.check(gauges.values, gauges.status, time_us, scales, test)
         self._doubt_clock(block, checked.doubts)
+        if scales.doubted:
+            checked.doubts[:] |= Doubt.CALIBRATION_DOUBTED.value
         solvers, solver_of = self._solvers(block, checked, scales)
         figures = np.full((len(Row), len(block)), np.nan)
         for number, scans in members(solver_of):

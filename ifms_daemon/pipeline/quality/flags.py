@@ -47,6 +47,7 @@ class Doubt(IntFlag):
     ICE_BEYOND_REACH = 1024
     ICE_OUTSIDE_BAND = 2048
     CLOCK_REPEATED = 4096
+    CALIBRATION_DOUBTED = 8192
 
 
 FAULT_OF_STATUS: Bits = np.full(256, Fault.ERROR, np.uint16)

@@ -24,6 +24,13 @@ class IceSettings(Section):
         None, gt=0, le=10, description="A fixed thickness, used when no instrument has a fresh reading."
     )
     uncertainty_m: float = Field(0.02, gt=0, le=1, description="Standard deviation of the top and thickness.")
+    patchiness: float | None = Field(
+        None,
+        ge=0,
+        le=2,
+        description="How uneven the pressure is across the width: its coefficient of variation. 0 is even. "
+        "If absent, the whole likely range.",
+    )
     trust: tuple[ThicknessSource, ...] = Field(
         ("drilled", "awac", "radiometer"),
         description="The first source with a fresh reading gives the thickness.",
