@@ -1,12 +1,12 @@
-"""[logger], [sampling] and [storm]: the dataTaker and its schedules."""
+"""[logger], [sampling] and [storm]: where scans come from, and how fast."""
 
 import re
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, SecretStr, field_validator
+from pydantic import Field, SecretStr, field_validator, model_validator
 
 from ifms_daemon.settings.files.toml_file import settings_folder
-from ifms_daemon.settings.sections.section import Section, ZoneName
+from ifms_daemon.settings.sections.section import Section, SettingsPath, ZoneName
 
 _SOCKET = re.compile(r"socket://(\[[0-9A-Fa-f:.]+\]|[\w-]{1,63}(?:\.[\w-]{1,63})*):(\d{1,5})/?", re.ASCII)
 
@@ -14,7 +14,14 @@ _SOCKET = re.compile(r"socket://(\[[0-9A-Fa-f:.]+\]|[\w-]{1,63}(?:\.[\w-]{1,63})
 class LoggerSettings(Section):
     port: str = Field("/dev/ttyUSB0", min_length=1, description="A serial device, or `socket://host:port`.")
     baud: int = Field(57600, ge=300, le=921600, description="Of the serial line.")
-    mode: Literal["control", "listen"] = Field("control", description="`listen` sends nothing.")
+    mode: Literal["control", "listen", "file"] = Field(
+        "control",
+        description="`control` programs the logger. `listen` sends nothing. `file` follows `file`, "
+        "and ignores `port`.",
+    )
+    file: SettingsPath | None = Field(
+        None, description="For `file` mode: the path or glob of the logs that another program appends to."
+    )
     timezone: ZoneName = Field("UTC", description="Of the logger's clock, and of logs without a zone.")
     password: SecretStr | None = Field(None, description="The logger's command password.")
     replace_job: bool = Field(
@@ -22,6 +29,12 @@ class LoggerSettings(Section):
     )
     readings_per_s: float = Field(
         25, gt=0, description="How many channels the logger reads in a second: about 25, or 40 on Series 4."
+    )
+    mains_hz: int = Field(
+        60, ge=1, le=10000, description="The mains frequency. Each reading lasts one cycle, to cancel hum."
+    )
+    memory_mb: float = Field(
+        128, ge=1, le=1e6, description="The logger's memory, which the job's stores are sized to fit."
     )
     set_clock: Literal["synchronised", "always", "never"] = Field(
         "synchronised",
@@ -48,6 +61,12 @@ class LoggerSettings(Section):
             raise ValueError("is not one that a logger can have. Give up to 64 printable ASCII characters")
         return password or None
 
+    @model_validator(mode="after")
+    def _file_mode_has_a_file(self) -> Self:
+        if self.mode == "file" and self.file is None:
+            raise ValueError('has mode = "file" and no file. Give logger.file a path such as "logs/*.dat"')
+        return self
+
 
 class ScheduleSettings(Section):
     schedule: str = Field(pattern="^[A-K]$", description="The logger's schedule letter.")
@@ -66,9 +85,16 @@ class ScheduleSettings(Section):
         return self.gauges + self.auxiliary
 
 
+class StormScheduleSettings(ScheduleSettings):
+    follow_ice: bool = Field(
+        False,
+        description="Whether to read as many gauges as listed, but the reference and those under the ice.",
+    )
+
+
 class SamplingSettings(Section):
     calm: ScheduleSettings | None = Field(None, description="If absent, every channel at 1 Hz on schedule A.")
-    storm: ScheduleSettings | None = Field(None, description="If absent, there is no storm mode.")
+    storm: StormScheduleSettings | None = Field(None, description="If absent, there is no storm mode.")
 
 
 class StormSettings(Section):
