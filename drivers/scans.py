@@ -30,6 +30,7 @@ class Mark(IntFlag):
     CLOCK_STEPPED = 2  # the clock went back over times that already have scans
     CLOCK_COARSE = 4  # the file's stamps were cut short, so the time was inferred
     READINGS_ROUNDED = 8  # its file has lost the decimals that hold the strain
+    CLOCK_WILD = 16  # its stamp can't be true and it could not be placed, so nothing is computed from it
 
 
 @dataclass(frozen=True, slots=True)

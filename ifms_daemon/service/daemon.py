@@ -11,6 +11,7 @@ from typing import Any
 from drivers.errors import InputError
 from drivers.scans import ScanBlock
 from ifms_daemon import __version__
+from ifms_daemon.pipeline.alarms.station_findings import station_findings
 from ifms_daemon.pipeline.pipeline import Output
 from ifms_daemon.pipeline.windows.records import Window
 from ifms_daemon.publish import Bulletin, publishers
@@ -52,7 +53,7 @@ class Daemon:
         self._history = IceHistory(settings, store)
         self._recomputer = Recomputer(settings, store, self._live, self._history, self._more_is_coming)
         self._sinks, self._bulletin = publishers(settings, store), Bulletin(settings, store)
-        self._alarms = AlarmKeeper(settings, store, self._bulletin.alarm)
+        self._alarms = AlarmKeeper(settings, store, self._bulletin)
         self._checklist = Checklist(settings, store, self._acquisition)
         self._checklist.on_conditions = self._conditions.take_test_spans
         self._instruments = Instruments(settings, store, self._acquisition.observe_wind)
@@ -105,7 +106,11 @@ class Daemon:
         start("heap", trim_heap)
         for sink in self._sinks:
             start(sink.name, sink.run)
-        handlers = {"status": self._answer_status, **self._checklist.handlers}
+        handlers = {
+            "status": self._answer_status,
+            "acknowledge": self._answer_acknowledge,
+            **self._checklist.handlers,
+        }
         start("control", partial(serve_control, settings.station.data_dir, handlers))
         start("page", partial(serve, settings, store, self.status, self.on_page))
         if self._notifier.watchdog_s:
@@ -144,10 +149,29 @@ class Daemon:
 
     async def _watch_health(self) -> None:
         while True:
-            self._alarms.judge_station(self._health.vitals(self._tasks.failures))
+            self._judge_station()
             self._bulletin.status(self.status())
             await asyncio.sleep(HEALTH_EVERY_S)
             await self._health.look_at_disk()
+
+    def _judge_station(self) -> None:
+        findings = list(station_findings(self._settings, self._health.vitals(self._tasks.failures)))
+        parts = {
+            "acquisition": self._acquisition,
+            "checklist": self._checklist,
+            "instruments": self._instruments,
+        }
+        complete = True
+        for name, part in (parts | {sink.name: sink for sink in self._sinks}).items():
+            look = getattr(part, "findings", tuple)
+            complete &= self._tasks.attempt(f"{name} alarms", lambda: findings.extend(look()))  # noqa: B023
+        self._alarms.judge_station(findings, complete=complete)
+
+    async def _answer_acknowledge(self, arguments: Mapping[str, Any]) -> list[dict[str, Any]]:
+        alarms = self._alarms.acknowledge(str(arguments.get("name")))
+        self._bulletin.status(self.status())
+        await asyncio.to_thread(self._store.flush)
+        return [alarm.record() for alarm in alarms]
 
     async def _answer_status(self, _arguments: Mapping[str, Any]) -> dict[str, Any]:
         return self.status()

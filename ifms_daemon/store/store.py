@@ -52,6 +52,7 @@ class Store:
         self.gaps = history.Gaps(database)
         self.clock_corrections = history.ClockCorrections(database)
         self.weather = history.WeatherTable(database)
+        self.alarms = history.AlarmHistory(database)
         self.checklist = history.ChecklistRuns(database)
         self.state = facts.Notes(database, "state")
         self._overflow = Overflow(database)

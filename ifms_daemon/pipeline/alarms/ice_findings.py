@@ -1,8 +1,9 @@
-"""What a live window says of the ice, the steel and the gauges. One under test says nothing."""
+"""Findings on the ice, the steel and the gauges, from live windows. One under test tells nothing."""
 
 from collections.abc import Iterator, Mapping
 
 from ifms_daemon.pipeline.alarms.alarm import Finding
+from ifms_daemon.pipeline.windows.negative_load import NegativeLoad
 from ifms_daemon.pipeline.windows.records import Window
 from ifms_daemon.settings.model import Settings
 
@@ -11,7 +12,29 @@ _UNTRUE = frozenset({"out_of_range", "stuck", "spike", "disagrees", "drift", "ju
 _AT_FAULT = _UNTRUE | {"missing", "over_range", "under_range", "error"}
 
 
+def window_alarms(settings: Settings) -> list[tuple[str, str]]:
+    """List the name and subject of every alarm that windows raise and clear."""
+    names = ("pressure_warning", "pressure_critical", "strain_near_yield", "negative_load")
+    return [(name, "") for name in names] + [("gauge_fault", gauge) for gauge in settings.gauges]
+
+
+def negative_load_finding(settings: Settings, window: Window, lasting: NegativeLoad | None) -> Finding:
+    """Judge the zeros by the run of negative load that this window belongs to, if it has lasted.
+
+    Ice that presses on the plate hides a wrong zero, so only a window that reads near nothing clears it.
+    """
+    name = "negative_load"
+    if lasting:
+        return Finding(name, "", True, lasting.warning(), lasting.line_load_kn_m)
+    peak_mpa = window.number("local_peak_mpa")
+    is_free = peak_mpa is not None and peak_mpa < settings.events.start_mpa
+    if is_free and window.fields["quality"] != "test" and "load:negative" not in str(window.fields["flags"]):
+        return Finding(name, "", False, "The load is no longer negative.", after_s=settings.alarms.hold_s)
+    return Finding(name, "", None)
+
+
 def ice_findings(settings: Settings, window: Window) -> Iterator[Finding]:
+    """Compare a window's pressure and strains with the limits in `[alarms]`, and judge each gauge."""
     under_test = window.fields["quality"] == "test"
     peak_mpa = None if under_test else window.number("local_peak_mpa")
     microstrain = {} if under_test or window.detail is None else window.detail.microstrain

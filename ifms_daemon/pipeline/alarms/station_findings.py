@@ -1,9 +1,10 @@
-"""What the station's own state says: the logger, the disk, the sinks and the instruments."""
+"""Findings on the station's own state: the logger, the disk, the sinks and the instruments."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from ifms_daemon.pipeline.alarms.alarm import Alarm, Finding
+from drivers.times import format_duration
+from ifms_daemon.pipeline.alarms.alarm import Finding
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.settings.sections.alarms import AlarmSettings
 
@@ -17,7 +18,7 @@ class SinkVitals:
 
 @dataclass(frozen=True, slots=True)
 class Vitals:
-    """None is not known, and changes no alarm. An empty text is no trouble."""
+    """The station's state now. None is unknown and changes no alarm; an empty text is no trouble."""
 
     silent_s: float = 0  # since the last scan, or since the start
     heard: bool = False  # a scan has come since the start
@@ -34,46 +35,30 @@ class Vitals:
     failed_tasks: Mapping[str, str] = field(default_factory=dict)
 
 
-def station_findings(settings: Settings, vitals: Vitals, active: Iterable[Alarm]) -> Iterator[Finding]:
+def station_findings(settings: Settings, vitals: Vitals) -> Iterator[Finding]:
+    """Compare the vitals with the limits in `[alarms]`."""
     limits = settings.alarms
     yield _logger(settings, vitals)
-    if vitals.heard:
-        yield _trouble("logger_job", "", vitals.job_trouble, "The logger's job is as it should be.")
+    job = Finding.of_trouble("logger_job", vitals.job_trouble, "The logger's job is as it should be.")
+    yield job if vitals.heard else Finding("logger_job", "", None)
     yield _clock(limits, vitals.clock_drift_s)
     yield _disk(limits, vitals.disk_free_mb)
     yield _thickness(limits, vitals.thickness_stale, vitals.instrument_trouble)
-    no_zero = vitals.without_zero and (
-        f"There is no zero for {', '.join(vitals.without_zero)}. Scans are stored, but give no pressure "
-        "without one: run `ifms calibrate zero` with no load on the plate."
-    )
-    yield _trouble("no_zero", "", no_zero or "", "Every gauge has a zero.")
+    yield _zeros(settings, vitals.without_zero)
     unwritable = vitals.write_trouble and f"The store can't be written: {vitals.write_trouble}"
-    yield _trouble("store_unwritable", "", unwritable, "The store is being written again.")
-    yield _trouble("damaged_store", "", vitals.damage, "No damaged file is left in the data folder.")
+    yield Finding.of_trouble("store_unwritable", unwritable, "The store is being written again.")
+    yield Finding.of_trouble("damaged_store", vitals.damage, "No damaged file is left in the data folder.")
     for name, sink in vitals.sinks.items():
         yield _sink(limits, name, sink)
     for name, error in vitals.failed_tasks.items():
         yield Finding("task_failed", name, True, f"The task {name} failed, and is being restarted: {error}")
-    # What has since left the settings, or stopped failing, would otherwise stay raised for good.
-    present = {
-        "sink_backlog": vitals.sinks,
-        "task_failed": vitals.failed_tasks,
-        "gauge_fault": settings.gauges,
-    }
-    for alarm in active:
-        if alarm.name in present and alarm.subject not in present[alarm.name]:
-            gone = "no longer fails" if alarm.name == "task_failed" else "is no longer in the settings"
-            yield Finding(alarm.name, alarm.subject, False, f"{alarm.subject} {gone}.")
-
-
-def _trouble(name: str, subject: str, trouble: str, all_clear: str) -> Finding:
-    return Finding(name, subject, bool(trouble), trouble or all_clear)
 
 
 def _logger(settings: Settings, vitals: Vitals) -> Finding:
     period_s = max(1 / schedule.rate_hz for schedule in settings.schedules)
     if vitals.silent_s >= max(settings.alarms.logger_silent_s, 3 * period_s):
-        message = f"No scan has come from the logger for {vitals.silent_s:.0f} s. {vitals.logger_trouble}"
+        silence = format_duration(round(vitals.silent_s))
+        message = f"No scan has come from the logger for {silence}. {vitals.logger_trouble}"
         return Finding("logger_silent", "", True, message.strip(), round(vitals.silent_s, 1))
     return Finding("logger_silent", "", False if vitals.heard else None, "Scans are arriving again.")
 
@@ -81,9 +66,8 @@ def _logger(settings: Settings, vitals: Vitals) -> Finding:
 def _clock(limits: AlarmSettings, drift_s: float | None) -> Finding:
     if drift_s is None or limits.clock_drift_s * limits.clear_fraction <= abs(drift_s) < limits.clock_drift_s:
         return Finding("clock_drift", "", None)
-    message = (
-        f"The logger's clock is {abs(drift_s):.1f} s {'ahead of' if drift_s > 0 else 'behind'} the host's."
-    )
+    side = "ahead of" if drift_s > 0 else "behind"
+    message = f"The logger's clock is {format_duration(abs(drift_s))} {side} the host's."
     return Finding("clock_drift", "", abs(drift_s) >= limits.clock_drift_s, message, round(drift_s, 1))
 
 
@@ -91,7 +75,7 @@ def _disk(limits: AlarmSettings, free_mb: float | None) -> Finding:
     if free_mb is None or limits.low_disk_mb <= free_mb < limits.low_disk_mb / limits.clear_fraction:
         return Finding("low_disk", "", None)
     message = f"The data folder's disk has {free_mb:.0f} MB free."
-    return Finding("low_disk", "", free_mb < limits.low_disk_mb, message, round(free_mb, 1))
+    return Finding("low_disk", "", limits.is_low_disk(free_mb), message, round(free_mb, 1))
 
 
 def _thickness(limits: AlarmSettings, stale: bool | None, trouble: str) -> Finding:
@@ -99,6 +83,17 @@ def _thickness(limits: AlarmSettings, stale: bool | None, trouble: str) -> Findi
         message = f"No instrument has a fresh ice thickness. {trouble}".strip()
         return Finding("stale_thickness", "", True, message, after_s=limits.hold_s)
     return Finding("stale_thickness", "", stale, "The ice thickness is fresh again.")
+
+
+def _zeros(settings: Settings, without_zero: tuple[str, ...]) -> Finding:
+    # A gauge that no schedule reads can't be given a zero, and needs none.
+    scheduled = {gauge for schedule in settings.schedules for gauge in schedule.gauges}
+    lacking = ", ".join(gauge for gauge in without_zero if gauge in scheduled)
+    trouble = lacking and (
+        f"There is no zero for {lacking}. Scans are stored, but give no pressure "
+        "without one: run `ifms calibrate zero` with no load on the plate."
+    )
+    return Finding.of_trouble("no_zero", trouble, "Every gauge that is read has a zero.")
 
 
 def _sink(limits: AlarmSettings, name: str, sink: SinkVitals) -> Finding:

@@ -30,12 +30,14 @@ class Supervisor:
         """A task that returns is done."""
         self._tasks.append(asyncio.create_task(self._keep(name, run), name=name))
 
-    def attempt(self, name: str, step: Callable[[], object]) -> None:
-        """Runs another task's step in the caller's, which its failure must not reach."""
+    def attempt(self, name: str, step: Callable[[], object]) -> bool:
+        """Run another task's step, keeping its failure from the caller. Return whether it succeeded."""
         try:
             step()
         except Exception as error:
             self._note(name, error)
+            return False
+        return True
 
     async def stop(self, patience_s: float) -> None:
         self._stopping = True

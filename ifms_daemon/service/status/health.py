@@ -8,7 +8,7 @@ from typing import Any
 
 from drivers.times import format_time, host_time_us
 from ifms_daemon import __version__
-from ifms_daemon.pipeline.alarms.alarm import Alarm
+from ifms_daemon.pipeline.alarms.alarm import ICE_ALARMS, Alarm
 from ifms_daemon.pipeline.alarms.station_findings import SinkVitals, Vitals
 from ifms_daemon.pipeline.inputs.ice import thickness_at
 from ifms_daemon.pipeline.inputs.strain import calibration_at
@@ -23,8 +23,6 @@ from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.plate_models import ModelBuild
 from ifms_daemon.store.store import Store, StoreHealth
 
-# The ice's own alarms tell of a station that is doing its job.
-_ICE_ALARMS = ("pressure_warning", "pressure_critical", "strain_near_yield")
 # Without these tasks there is no pressure.
 _VITAL_TASKS = ("acquisition", "windows")
 
@@ -33,7 +31,7 @@ def is_broken(alarms: Sequence[Alarm]) -> bool:
     return any(
         each.subject in _VITAL_TASKS
         if each.name == "task_failed"
-        else each.severity == "critical" and each.name not in _ICE_ALARMS
+        else each.severity == "critical" and each.name not in ICE_ALARMS
         for each in alarms
     )
 

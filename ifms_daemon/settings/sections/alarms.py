@@ -26,8 +26,16 @@ class AlarmSettings(Section):
     sink_backlog_s: float = Field(
         600, gt=0, description="A sink has a backlog when it has been behind for this long."
     )
-    low_disk_mb: float = Field(500, ge=0, description="Less free space than this in the data folder is low.")
+    low_disk_mb: float = Field(
+        500,
+        ge=0,
+        description="Less free space than this is low: an alarm is raised, and delivered windows are kept "
+        "for one day only.",
+    )
     clock_drift_s: float = Field(5, gt=0, description="The logger's clock may be this far from the host's.")
+
+    def is_low_disk(self, free_mb: float) -> bool:
+        return free_mb < self.low_disk_mb
 
     @model_validator(mode="after")
     def _warning_comes_first(self) -> Self:

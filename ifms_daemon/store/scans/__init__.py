@@ -1,1 +1,1 @@
-"""The raw scans: their encoding, identity and table."""
+"""The raw scans: their encoding, and their table."""

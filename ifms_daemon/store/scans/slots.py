@@ -12,9 +12,9 @@ from itertools import pairwise
 import numpy as np
 
 from drivers.arrays import Ints
+from drivers.scan_identity import distinct_scans
 from drivers.scans import ScanBlock
 from ifms_daemon.store.scans.codec import ScanRow, decode, encode
-from ifms_daemon.store.scans.identity import first_copies
 
 SLOT_US = 600_000_000
 PLACE_BITS = 20
@@ -29,7 +29,8 @@ class Merge:
 
     before: list[ScanRow]
     after: ScanRow | None  # None: nothing to write
-    new_us: Ints
+    changed_us: Ints  # the times of the scans that were added, or replaced by a better copy
+    new_scans: int
 
 
 def ids_of(first_slot: int, last_slot: int) -> tuple[int, int]:
@@ -51,7 +52,7 @@ def rows_in(connection: sqlite3.Connection, slot: int) -> list[ScanRow]:
 
 def block_of(rows: Sequence[ScanRow]) -> ScanBlock:
     block = ScanBlock.join([decode(row) for row in rows])
-    return block if len(rows) == 1 else block.take(first_copies(block)).in_time_order()
+    return block if len(rows) == 1 else block.take(distinct_scans(block)).in_time_order()
 
 
 def append(connection: sqlite3.Connection, slot: int, row: ScanRow) -> None:
@@ -66,19 +67,25 @@ def append(connection: sqlite3.Connection, slot: int, row: ScanRow) -> None:
 
 def plan_merge(rows: list[ScanRow], block: ScanBlock) -> Merge:
     joined = ScanBlock.join([*map(decode, rows), block])
-    keep = first_copies(joined)
-    new_us = block.time_us[keep[len(joined) - len(block) :]]
-    return Merge(rows, encode(joined.take(keep).in_time_order()) if len(new_us) else None, new_us)
+    incoming = np.arange(len(joined)) >= len(joined) - len(block)
+    keep = distinct_scans(joined, origins=incoming.astype(np.int64))
+    if not keep[incoming].any():
+        return Merge(rows, None, block.time_us[:0], 0)
+    stored = distinct_scans(joined.take(~incoming))
+    replaced_us = joined.time_us[~incoming][stored & ~keep[~incoming]]
+    changed_us = np.sort(np.concatenate([block.time_us[keep[incoming]], replaced_us]))
+    new_scans = max(int(keep.sum() - stored.sum()), 0)
+    return Merge(rows, encode(joined.take(keep).in_time_order()), changed_us, new_scans)
 
 
-def merge(connection: sqlite3.Connection, slot: int, block: ScanBlock, plan: Merge | None = None) -> Ints:
-    """Returns the times of the scans that were new. A plan made ahead keeps the transaction short."""
+def merge(connection: sqlite3.Connection, slot: int, block: ScanBlock, plan: Merge | None = None) -> Merge:
+    """Add the scans that the slot lacks. A plan made ahead keeps the transaction short."""
     rows = rows_in(connection, slot)
     if plan is None or plan.before != rows:
         plan = plan_merge(rows, block)
     if plan.after:
         _replace(connection, slot, plan.after)
-    return plan.new_us
+    return plan
 
 
 def _replace(connection: sqlite3.Connection, slot: int, row: ScanRow) -> None:

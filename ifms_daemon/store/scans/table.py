@@ -8,10 +8,10 @@ from itertools import islice
 
 import numpy as np
 
+from drivers.scan_identity import FARTHEST_COPY_US, distinct_scans
 from drivers.scans import ScanBlock
 from ifms_daemon.store.scans import slots
 from ifms_daemon.store.scans.codec import MOST_PLAIN_SCANS, ScanRow, encode
-from ifms_daemon.store.scans.identity import SAME_PLACING_US, first_copies
 from ifms_daemon.store.scans.slots import PLACE_BITS, SLOT_US, Merge, ids_of
 from ifms_daemon.store.sqlite.database import Change, Database, period
 from ifms_daemon.store.tables.recompute import Recompute
@@ -30,7 +30,7 @@ class Scans:
             self._merge(block, late=False)
             return
         for slot, part in slots.by_slot(block):
-            row = encode(part if len(part) == 1 else part.take(first_copies(part)))
+            row = encode(part if len(part) == 1 else part.take(distinct_scans(part)))
             append = partial(slots.append, slot=slot, row=row)
             span_us = (row.first_us, row.last_us + 1)
             self._database.write(Change(append, size_bytes=len(row.body), scans=row.scans, span_us=span_us))
@@ -73,6 +73,18 @@ class Scans:
             for slot, rows, first, last, scans in self._slots(start_us, end_us)
         )
 
+    def occupied(self, start_us: int | None, end_us: int | None, step_us: int) -> list[int]:
+        """List the starts of the steps that hold any scan. A step is a whole number of ten-minute slots."""
+        start_us, end_us = period(start_us, end_us)
+        low, high = ids_of(start_us // SLOT_US, (end_us - 1) // SLOT_US)
+        starts_us = []
+        query = "SELECT min(id) FROM scans WHERE id BETWEEN ? AND ?"
+        while (first_id := self._database.rows(query, low, high)[0][0]) is not None:
+            starts_us.append((first_id >> PLACE_BITS) * SLOT_US // step_us * step_us)
+            low = (starts_us[-1] + max(step_us, SLOT_US)) // SLOT_US << PLACE_BITS
+            low = max(low, ids_of(0, first_id >> PLACE_BITS)[1] + 1)
+        return starts_us
+
     def channels(self) -> tuple[str, ...]:
         """All that were ever stored."""
         lists = self._database.rows("SELECT DISTINCT channels FROM scans")
@@ -99,7 +111,7 @@ class Scans:
         with self._database.reading() as connection:
             rows = connection.execute(
                 "SELECT * FROM scans WHERE id BETWEEN ? AND ? AND last_us >= ? AND first_us < ? ORDER BY id",
-                (*ids_of(slot, slot), start_us - SAME_PLACING_US, end_us + SAME_PLACING_US),
+                (*ids_of(slot, slot), start_us - FARTHEST_COPY_US, end_us + FARTHEST_COPY_US),
             ).fetchall()
             block = slots.block_of([ScanRow(*row[1:]) for row in rows])
         return block.take(slice(*np.searchsorted(block.time_us, [start_us, end_us]).tolist()))
@@ -110,8 +122,9 @@ class Scans:
         def apply(
             parts: Sequence[tuple[int, ScanBlock, Merge | None]], connection: sqlite3.Connection
         ) -> None:
-            times = np.concatenate([slots.merge(connection, *part) for part in parts])
-            new.append(len(times))
+            merges = [slots.merge(connection, *part) for part in parts]
+            times = np.concatenate([merge.changed_us for merge in merges])
+            new.append(sum(merge.new_scans for merge in merges))
             if late and len(times):
                 # An archive of far-apart days must not have all that lies between computed again.
                 for run in np.split(times, np.flatnonzero(np.diff(times) > SLOT_US) + 1):

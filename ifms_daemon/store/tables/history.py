@@ -1,14 +1,19 @@
-"""What happened at the station: ice events, gaps, clock corrections, weather and checklist runs."""
+"""What happened at the station: ice events, gaps, clock corrections, weather, alarms and checklist runs."""
 
 import sqlite3
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
+from drivers.times import format_time
+from ifms_daemon.pipeline.alarms.alarm import Alarm
 from ifms_daemon.pipeline.windows.events import IceEvent
 from ifms_daemon.store.sqlite.database import Change, period
 from ifms_daemon.store.tables import facts
 from ifms_daemon.store.tables.facts import Fact, Facts
+from ifms_daemon.store.tables.stored_keys import CLOCK_CORRECTION, EVENT, GAP, to_body, to_fields
+
+AlarmChange = Literal["raised", "acknowledged", "cleared"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,11 +38,11 @@ class Events(Facts):
     kind = "event"
 
     def put(self, event: IceEvent) -> None:
-        self._put([(event.start_us, "", asdict(event))])
+        self._put([(event.start_us, "", to_body(event, EVENT))])
 
     def replace(self, start_us: int, end_us: int, events: Iterable[IceEvent]) -> None:
         """Takes the place of those that start in the period."""
-        bodies = {event.start_us: facts.text_of(asdict(event)) for event in events}
+        bodies = {event.start_us: facts.text_of(to_body(event, EVENT)) for event in events}
 
         def apply(connection: sqlite3.Connection) -> None:
             where = "WHERE kind = ? AND time_us >= ? AND time_us < ?"
@@ -48,17 +53,26 @@ class Events(Facts):
         self._database.write(Change(apply))
 
     def read(self, start_us: int | None = None, end_us: int | None = None) -> list[IceEvent]:
-        return [IceEvent(**fact.body) for fact in self._between(start_us, end_us) if fact.body]
+        return [self.of(fact) for fact in self._between(start_us, end_us) if fact.body]
+
+    def first(self, limit: int, start_us: int | None = None, end_us: int | None = None) -> list[IceEvent]:
+        """Return the earliest `limit` events that start in the period."""
+        where = "AND time_us >= ? AND time_us < ? AND body != 'null' ORDER BY time_us LIMIT ?"
+        return [self.of(fact) for fact in self._select(where, *period(start_us, end_us), limit)]
 
     def highest(self, start_us: int | None = None, end_us: int | None = None) -> IceEvent | None:
         return max(self.read(start_us, end_us), key=lambda event: event.local_peak_mpa, default=None)
+
+    @staticmethod
+    def of(fact: Fact) -> IceEvent:
+        return IceEvent(**to_fields(fact.body, EVENT))
 
 
 class Gaps(Facts):
     kind = "gap"
 
     def add(self, gap: Gap) -> None:
-        self._put([(gap.start_us, "", {"end_us": gap.end_us, "reason": gap.reason})])
+        self._put([(gap.start_us, "", to_body(gap, GAP))])
 
     def read(self, start_us: int | None = None, end_us: int | None = None) -> list[Gap]:
         """Those that reach into the period."""
@@ -67,17 +81,20 @@ class Gaps(Facts):
 
     @staticmethod
     def of(fact: Fact) -> Gap:
-        return Gap(fact.time_us, **fact.body)
+        return Gap(fact.time_us, **to_fields(fact.body, GAP))
 
 
 class ClockCorrections(Facts):
     kind = "clock_correction"
 
     def add(self, correction: ClockCorrection) -> None:
-        self._put([(correction.time_us, "", {"offset_s": correction.offset_s, "reason": correction.reason})])
+        self._put([(correction.time_us, "", to_body(correction, CLOCK_CORRECTION))])
 
     def read(self, start_us: int | None = None, end_us: int | None = None) -> list[ClockCorrection]:
-        return [ClockCorrection(fact.time_us, **fact.body) for fact in self._between(start_us, end_us)]
+        return [
+            ClockCorrection(fact.time_us, **to_fields(fact.body, CLOCK_CORRECTION))
+            for fact in self._between(start_us, end_us)
+        ]
 
 
 class WeatherTable(Facts):
@@ -90,6 +107,23 @@ class WeatherTable(Facts):
         self, start_us: int | None = None, end_us: int | None = None
     ) -> list[tuple[int, dict[str, float | None]]]:
         return [(fact.time_us, fact.body) for fact in self._between(start_us, end_us)]
+
+
+class AlarmHistory(Facts):
+    """Each time that an alarm was raised, acknowledged or cleared."""
+
+    kind = "alarm"
+
+    def add(self, change: AlarmChange, time_us: int, alarm: Alarm) -> None:
+        self._put([(time_us, f"{change} {alarm.name} {alarm.subject}", alarm.record())])
+
+    def last(self, limit: int) -> list[dict[str, Any]]:
+        """Return the newest entries in the order made, as alarm records with the change's time and state."""
+        # By id, since the ice's alarms are timed by the scans and the others by the host.
+        return [
+            fact.body | {"time": format_time(fact.time_us), "state": fact.key.partition(" ")[0]}
+            for fact in reversed(self._select("ORDER BY +id DESC LIMIT ?", limit))
+        ]
 
 
 class ChecklistRuns(Facts):

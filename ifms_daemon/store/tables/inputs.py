@@ -2,7 +2,6 @@
 
 import sqlite3
 from collections.abc import Iterable
-from dataclasses import asdict, replace
 from typing import cast
 
 from drivers.errors import InputError
@@ -10,6 +9,7 @@ from drivers.thickness import ThicknessReading, ThicknessSource
 from ifms_daemon.pipeline.inputs.calibration import Calibration, GaugeCalibration
 from ifms_daemon.store.sqlite.database import period
 from ifms_daemon.store.tables.facts import Fact, Facts
+from ifms_daemon.store.tables.stored_keys import CALIBRATION, GAUGE_CALIBRATION, to_body, to_fields
 
 
 class Calibrations(Facts):
@@ -28,8 +28,8 @@ class Calibrations(Facts):
         # Asked now for a caller whose write only queues, and again in the transaction against a race.
         with self._database.reading() as connection:
             refuse_a_taken_name(connection)
-        body = asdict(replace(calibration, gauges=dict(calibration.gauges)))
-        del body["name"], body["valid_from_us"]
+        gauges = {name: to_body(gauge, GAUGE_CALIBRATION) for name, gauge in calibration.gauges.items()}
+        body = {"gauges": gauges, **to_body(calibration, CALIBRATION)}
         self._put([(calibration.valid_from_us, calibration.name, body)], refuse_a_taken_name)
 
     def all(self) -> list[Calibration]:
@@ -38,8 +38,11 @@ class Calibrations(Facts):
 
     @staticmethod
     def of(fact: Fact) -> Calibration:
-        gauges = {name: GaugeCalibration(**gauge) for name, gauge in fact.body["gauges"].items()}
-        return Calibration(fact.key, fact.time_us, **(fact.body | {"gauges": gauges}))
+        gauges = {
+            name: GaugeCalibration(**to_fields(gauge, GAUGE_CALIBRATION))
+            for name, gauge in fact.body["gauges"].items()
+        }
+        return Calibration(fact.key, fact.time_us, gauges, **to_fields(fact.body, CALIBRATION))
 
 
 class ThicknessTable(Facts):

@@ -15,7 +15,6 @@ from ifms_daemon.store.tables.outbox import Lane, Outbox
 PRUNE_STEP_S = 300.0
 PATROL_STEP_S = 20.0
 PATROL_WORK_S = 0.01
-LOW_DISK_BYTES = 500_000_000
 LOW_DISK_KEEP_DAYS = 1.0
 _ROWS_A_PRUNE = 2000
 
@@ -47,7 +46,7 @@ class IntegrityScan:
         for table in SHAPES:
             for row in connection.execute(f"SELECT * FROM {table} ORDER BY rowid DESC LIMIT 20").fetchall():
                 check_row(table, row)
-        needed = "SELECT * FROM facts WHERE kind NOT IN ('thickness', 'weather') ORDER BY kind"
+        needed = "SELECT * FROM facts WHERE kind NOT IN ('thickness', 'weather', 'alarm') ORDER BY kind"
         for row in connection.execute(needed).fetchall():
             check_row("facts", row)
         self.walk(connection, 0.5)
@@ -74,7 +73,7 @@ class Upkeep:
 def prune(connection: sqlite3.Connection, settings: Settings, outbox: Outbox) -> bool:
     """Deletes some old derived records that every sink in the settings has. Says whether more may wait."""
     keep_days = settings.store.keep_days
-    if free_bytes(settings.station.data_dir) < LOW_DISK_BYTES:
+    if settings.alarms.is_low_disk(free_bytes(settings.station.data_dir) / 1e6):
         keep_days = min(keep_days, LOW_DISK_KEEP_DAYS)
     sinks = [name for name in ("mqtt", "influxdb") if getattr(settings, name)]
     last = outbox.last_seq(Lane.WINDOWS)

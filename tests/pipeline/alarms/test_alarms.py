@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from drivers.times import SECOND_US
 from ifms_daemon.pipeline.alarms.alarm import Alarm, Alarms
-from ifms_daemon.pipeline.alarms.ice_findings import ice_findings
+from ifms_daemon.pipeline.alarms.ice_findings import ice_findings, window_alarms
 from ifms_daemon.pipeline.alarms.station_findings import SinkVitals, Vitals, station_findings
 from ifms_daemon.pipeline.windows.records import FIELDS, Detail, Window
 from tests.support.stations import station
@@ -32,7 +32,8 @@ class Watch:
             if isinstance(look, Window):
                 findings = ice_findings(self.settings, look)
             else:
-                findings = station_findings(self.settings, look, self.alarms.active)
+                findings = list(station_findings(self.settings, look))
+                findings += self.alarms.withdrawn(findings, window_alarms(self.settings))
             for alarm in self.alarms.judge(findings, self.second * SECOND_US, self.second):
                 self.last = alarm
                 sign = "+" if self.last.raised else "-"
