@@ -29,11 +29,11 @@ def run(arguments: argparse.Namespace) -> int:
     from drivers.logs.archive.contents import contents_of
 
     if hasattr(arguments, "config"):
-        from ifms_daemon.replay.inputs import wiring_of
+        from ifms_daemon.replay.inputs import channel_map_of
 
         settings = settings_of(arguments)
         contents = contents_of(
-            arguments.log, hints_of(arguments, settings.logger.timezone), wiring_of(settings)
+            arguments.log, hints_of(arguments, settings.logger.timezone), channel_map_of(settings)
         )
     else:
         contents = contents_of(arguments.log, hints_of(arguments))

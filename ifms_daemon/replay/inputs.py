@@ -24,7 +24,7 @@ FROM_SETTINGS = "settings"
 _CALIBRATED = ("zero", "gain", "noise_microstrain")
 
 
-def wiring_of(settings: Settings) -> ChannelMap:
+def channel_map_of(settings: Settings) -> ChannelMap:
     gauges = [WantedChannel(name, gauge.column, gauge.unit) for name, gauge in settings.gauges.items()]
     others = [WantedChannel(name, channel.column) for name, channel in settings.auxiliary.items()]
     return ChannelMap((*gauges, *others), {each.schedule: each.channels for each in settings.schedules})

@@ -146,7 +146,7 @@ def open_source(
         if logs:
             from drivers.logs.archive.archive import Archive
 
-            source.archive = stack.enter_context(closing(Archive(inputs.wiring_of(settings), hints)))
+            source.archive = stack.enter_context(closing(Archive(inputs.channel_map_of(settings), hints)))
             source.archive.read(logs, lambda fraction: source.progress("reading", fraction))
             source.progress("reading", 1)
             source.notes += source.archive.notes

@@ -1,0 +1,1 @@
+"""Read a log while another program is still writing it."""
