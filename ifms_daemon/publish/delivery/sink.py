@@ -2,10 +2,12 @@
 
 import logging
 import random
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
 from drivers.errors import InputError
+from ifms_daemon.pipeline.alarms.alarm import Finding
 
 FIRST_RETRY_S = 0.25
 LONGEST_RETRY_S = 10.0
@@ -26,6 +28,9 @@ class Sink(Protocol):
 
     @property
     def state(self) -> SinkState: ...
+
+    def findings(self) -> Iterator[Finding]:
+        """Yield what this sink has to say to the alarms. Never blocks."""
 
     async def run(self) -> None:
         """Until cancelled. An absent server is waited for."""

@@ -2,11 +2,13 @@
 
 import asyncio
 import threading
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
 from drivers.errors import InputError
+from ifms_daemon.pipeline.alarms.alarm import Finding
 from ifms_daemon.publish.delivery.detached import detached
 from ifms_daemon.publish.delivery.feed import Feed
 from ifms_daemon.publish.delivery.sink import SinkState, Standing
@@ -39,6 +41,9 @@ class InfluxSink:
     @property
     def state(self) -> SinkState:
         return self._standing.state(self._windows.backlog)
+
+    def findings(self) -> Iterator[Finding]:
+        return iter(())
 
     async def run(self) -> None:
         stopping, abandoned = threading.Event(), threading.Event()

@@ -9,6 +9,7 @@ from typing import Any
 
 from drivers.errors import InputError
 from drivers.times import SECOND_US
+from ifms_daemon.pipeline.alarms.alarm import Finding
 from ifms_daemon.pipeline.windows.records import Window
 from ifms_daemon.publish.delivery.feed import Feed
 from ifms_daemon.publish.delivery.sink import Away, SinkState, Standing
@@ -36,6 +37,9 @@ class MqttSink:
     @property
     def state(self) -> SinkState:
         return self._standing.state(self._windows.backlog)
+
+    def findings(self) -> Iterator[Finding]:
+        return iter(())
 
     async def run(self) -> None:
         will = (topic_of(self._station, "status"), {"state": "offline", "station": self._station})

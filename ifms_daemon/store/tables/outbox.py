@@ -1,4 +1,4 @@
-"""What the sinks have yet to deliver: three numbered lanes, and each sink's cursor into them.
+"""What the sinks have yet to deliver: numbered lanes, and each sink's cursor into them.
 
 An entry can be read from the moment it is posted: from memory until its commit, from disk afterwards. Only
 the daemon posts, since it gives out the numbers. A cursor is committed with or after the entries before it.
@@ -27,6 +27,7 @@ class Lane(IntEnum):
     WINDOWS = 0
     POINTS = 1  # for InfluxDB alone
     MESSAGES = 2  # for MQTT alone
+    NOTICES = 3  # alarms, for notifications alone
 
     def id_of(self, seq: int) -> int:
         return (self << SEQ_BITS) + seq
