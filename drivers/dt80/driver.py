@@ -1,6 +1,10 @@
-"""What can be asked of a DT80. No command here deletes anything, and each goes on a line of its own."""
+"""The commands that IFMS gives a logger of the DT80 family.
+
+No command here deletes anything, and each goes on a line of its own.
+"""
 
 import asyncio
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -8,7 +12,7 @@ from drivers.dt80.answers import StoreListing, midnight_us, parse_listing, time_
 from drivers.dt80.dialogue import Dialogue, NoAnswerError, Reply
 from drivers.dt80.job import Job
 from drivers.dt80.protocol import XON, Refusal, UnloadEnd
-from drivers.dt80.records import IMMEDIATE, DataRecord
+from drivers.dt80.records import DataRecord
 from drivers.times import SECOND_US, to_datetime
 
 WAKING_S = 1.0
@@ -18,8 +22,17 @@ UNLOAD_QUIET_S = 1.5
 UNLOAD_TRAILER_S = 0.3
 LONGEST_UNLOAD_S = 60.0
 
-# No sleep, day first, decimal points, milliseconds; then fixed format, real-time data on, echo off.
-_SWITCHES = ("P15=2", "P31=1", "P38=46", "P41=3", "/H", "/R", "/e")
+MAINS_FREQUENCY = 11  # the parameter's number
+PARAMETERS: Mapping[int, int] = {
+    15: 2,  # never sleep
+    21: 1,  # keep the analog section powered, so that a scan doesn't wait for it
+    31: 1,  # day first
+    38: ord("."),  # the decimal point
+    39: 0,  # times as hh:mm:ss
+    40: ord(":"),
+    41: 3,  # milliseconds
+}
+SWITCHES = ("/H", "/R", "/e")  # fixed format, real-time data on, echo off
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +46,8 @@ class ClockReading:
 
 @dataclass(frozen=True, slots=True)
 class Unload:
+    """What one `COPYD` gave."""
+
     records: list[DataRecord]
     corrupt: int
     ended: bool  # the logger said that it was complete
@@ -44,11 +59,13 @@ class Unload:
 class Dt80:
     """One task at a time may call it. Calls raise OSError for a lost line, and NoAnswerError."""
 
-    def __init__(self, dialogue: Dialogue, password: str | None = None) -> None:
-        self._dialogue, self._password = dialogue, password
+    def __init__(self, dialogue: Dialogue, password: str | None = None, mains_hz: int = 60) -> None:
+        self._dialogue = dialogue
+        self._password = password
+        self._mains_hz = mains_hz
 
     async def wake(self) -> None:
-        """Also ends an unload, or a job's entry, that someone left open."""
+        """Wake the logger and sign on. This also ends an unload, or a job's entry, that was left open."""
         # What a waking logger misses of a command could leave another one, so these are all harmless.
         with suppress(NoAnswerError):
             await self._dialogue.ask("", "Q", timeout_s=WAKING_S)
@@ -62,29 +79,38 @@ class Dt80:
             await self._dialogue.ask(XON.decode(), "?", "END", *signing_on)
 
     async def set_switches(self) -> None:
-        await self._insist(*_SWITCHES)
+        """Set all that the driver relies on. The logger forgets it at a reset."""
+        parameters = {MAINS_FREQUENCY: self._mains_hz, **PARAMETERS}
+        # Until this is obeyed, scans in free format may open with a date and a time.
+        await self._insist(
+            *(f"P{number}={value}" for number, value in parameters.items()), *SWITCHES, settle=True
+        )
 
     async def list_stores(self) -> list[StoreListing]:
         return parse_listing((await self._insist("LISTD")).texts)
 
     async def read_clock(self, *, sets_format: bool = True) -> ClockReading | None:
-        """The answers have no CRC, so two must agree."""
-        loop, earlier = asyncio.get_running_loop(), None
+        """Read the clock until two readings agree, as the answers have no CRC."""
+        earlier = None
         for _ in range(4):
-            stamp_us = _stamp_in(await self._dialogue.ask(*["P31=1"] * sets_format, "D"))
-            if stamp_us is not None:
-                if earlier and abs(earlier.stamp_at(loop.time()) - stamp_us) < SECOND_US:
-                    return ClockReading(stamp_us, loop.time())
-                earlier = ClockReading(stamp_us, loop.time())
+            answer = await self._dialogue.ask(*["P31=1"] * sets_format)
+            if (stamp_us := _stamp_in(answer)) is not None:
+                reading = ClockReading(stamp_us, answer.timed_s)
+                if earlier and abs(earlier.stamp_at(reading.at_s) - stamp_us) < SECOND_US:
+                    return reading
+                earlier = reading
         return None
 
     def set_clock(self, stamp_us: int, *, with_date: bool) -> None:
-        """To a whole second. With `P31=1`, the date is right whether or not `D=` follows it."""
+        """Set the clock to a whole second, at once. Ask a question next, which takes any answer to this.
+
+        With `P31=1`, the date is right whether or not `D=` follows that parameter.
+        """
         moment = to_datetime(stamp_us)
-        self._dialogue.send(f"T={moment:%H:%M:%S}", *["P31=1", f"D={moment:%d/%m/%Y}"] * with_date)
+        self._dialogue.tell(f"T={moment:%H:%M:%S}", *["P31=1", f"D={moment:%d/%m/%Y}"] * with_date)
 
     async def enter_job(self, job: Job) -> Refusal | None:
-        """Line by line: after a refused `BEGIN`, the next line alone would become a job."""
+        """Enter a job line by line: after a refused `BEGIN`, the next line alone would become a job."""
         *lines, end = job.lines()
         for line in lines:
             with self._dialogue.collecting() as answer:
@@ -101,7 +127,7 @@ class Dt80:
         return (await self._dialogue.ask(f'RUNJOB"{name}"', timeout_s=30)).refusal
 
     async def run_only(self, job: Job, letter: str) -> None:
-        """The new schedule starts before the others stop, and again in case two at once were refused."""
+        """Switch to one schedule. It starts before the others stop, and again in case that was refused."""
         halts = [f"H{each.letter}" for each in job.schedules if each.letter != letter]
         await self._insist(f"G{letter}", *halts, *[f"G{letter}"] * bool(halts))
 
@@ -111,23 +137,28 @@ class Dt80:
     async def unload(
         self, letter: str, start_us: int, end_us: int, most: int, stored_job: str | None
     ) -> Unload:
-        """Logged scans in fixed format, which has a CRC. After `most` of them, it is aborted."""
+        """Fetch logged scans in fixed format, which has a CRC. Abort after `most` of them."""
         start, end = (f"{to_datetime(us):%Y-%m-%dT%H:%M:%S.%f}"[:-3] for us in (start_us, end_us))
         job = f" job={stored_job}" if stored_job else ""
-        dialogue, loop = self._dialogue, asyncio.get_running_loop()
+        dialogue = self._dialogue
+        loop = asyncio.get_running_loop()
         with dialogue.collecting() as answer:
             asked_s = loop.time()
             dialogue.send(f"COPYD start={start} end={end} sched={letter} format=fixed{job}")
             await dialogue.until(lambda: answer.unloaded, UNLOAD_STARTS_S)
             delay_s = loop.time() - asked_s
             await self._follow_unload(answer, most)
-            ended, refusal = any(isinstance(event, UnloadEnd) for event in answer.unloaded), answer.refusal
+            ended = any(isinstance(event, UnloadEnd) for event in answer.unloaded)
+            refusal = answer.refusal
             await dialogue.ask(*[] if ended or refusal else ["Q"])
         records = [event for event in answer.unloaded if isinstance(event, DataRecord) and event.is_scan]
         return Unload(records, answer.corrupt, ended, not ended and len(records) > most, refusal, delay_s)
 
     async def _follow_unload(self, answer: Reply, most: int) -> None:
-        loop, seen, records, quiet_s = asyncio.get_running_loop(), 0, 0, UNLOAD_QUIET_S
+        """Wait until the unload ends, falls quiet, or has given `most` records."""
+        loop = asyncio.get_running_loop()
+        seen = records = 0
+        quiet_s = UNLOAD_QUIET_S
         deadline_s = loop.time() + LONGEST_UNLOAD_S
         while len(answer.unloaded) > seen and records <= most and loop.time() < deadline_s:
             for event in answer.unloaded[seen:]:
@@ -138,17 +169,17 @@ class Dt80:
             seen = len(answer.unloaded)
             await self._dialogue.until(lambda: len(answer.unloaded) > seen, quiet_s)  # noqa: B023
 
-    async def _insist(self, *lines: str) -> Reply:
-        """For commands that bear repeating: noise may be what was refused, or may have hidden the answer."""
+    async def _insist(self, *lines: str, settle: bool = False) -> Reply:
+        """Send commands that bear repeating. Try three times, as line noise can corrupt either way."""
         for _ in range(3):
-            answer = await self._dialogue.ask(*lines)
+            answer = await self._dialogue.ask(*lines, settle=settle)
             if not (answer.refusal or answer.corrupt):
                 break
         return answer
 
 
 def _stamp_in(answer: Reply) -> int | None:
-    stamps = [e.stamp_us for e in answer.events if isinstance(e, DataRecord) and e.schedule == IMMEDIATE]
+    stamps = [record.stamp_us for record in answer.immediate]
     days = [day for text in answer.texts if (day := midnight_us(text)) is not None]
     times = [time for text in answer.texts if (time := time_of_day_us(text)) is not None]
     return stamps[-1] if stamps else days[-1] + times[-1] if days and times else None

@@ -8,8 +8,17 @@ from functools import cached_property
 MAX_COMMAND_CHARACTERS = 1023
 GENERATIONS = 10
 
+# A stored scan has a stamp, and for each channel a value, its state and the time of its reading.
+_SCAN_BYTES = 10
+_READING_BYTES = 10
+
 _OWN_NAME = re.compile(r"IF[0-9A-F]{5}\d")
 _UNITS_MS = (("H", 3_600_000), ("M", 60_000), ("S", 1000), ("T", 1))
+
+
+def scan_bytes(channels: int) -> int:
+    """Return what one scan takes in the logger's memory."""
+    return _SCAN_BYTES + _READING_BYTES * channels
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +45,15 @@ class Schedule:
     def period_us(self) -> int:
         return self.period_ms * 1000
 
+    @property
+    def size_bytes(self) -> int:
+        """Of its store, which the logger reserves whole when the job is entered."""
+        return self.keep_hours * 3_600_000 // self.period_ms * scan_bytes(len(self.channels))
+
+    def scaled(self, factor: float) -> "Schedule":
+        """Return it with a store that many times the size, and of an hour at least."""
+        return replace(self, keep_hours=max(int(self.keep_hours * factor), 1))
+
     @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(channel.name for channel in self.channels)
@@ -54,9 +72,13 @@ class Job:
 
     @classmethod
     def of(cls, *schedules: Schedule) -> "Job":
-        """Named for its content: IF, a hash, and a digit for when the same job must be entered afresh."""
+        """Make a job, named for its content: IF, a hash, and a digit for when it must be entered afresh."""
         content = [(each.text(), list(each.names)) for each in schedules]
         return cls(f"IF{hashlib.sha256(ascii(content).encode()).hexdigest()[:5].upper()}0", schedules)
+
+    @property
+    def size_bytes(self) -> int:
+        return sum(each.size_bytes for each in self.schedules)
 
     def schedule(self, letter: str) -> Schedule | None:
         return next((each for each in self.schedules if each.letter == letter), None)
@@ -65,11 +87,11 @@ class Job:
         return replace(self, name=f"{self.name[:-1]}{number}")
 
     def halved(self) -> "Job":
-        """For a logger that is short of memory."""
-        smaller = (replace(each, keep_hours=max(each.keep_hours // 2, 1)) for each in self.schedules)
-        return replace(self, schedules=tuple(smaller))
+        """Return it with stores of half the size, for a logger that is short of memory."""
+        return replace(self, schedules=tuple(each.scaled(0.5) for each in self.schedules))
 
     def is_called(self, name: str) -> bool:
+        """Tell whether `name` is that of any generation of this job."""
         return is_own(name) and name.upper()[:-1] == self.name[:-1]
 
     def lines(self) -> list[str]:
@@ -77,5 +99,5 @@ class Job:
 
 
 def is_own(name: str) -> bool:
-    """Whether `Job.of` gave the name."""
+    """Tell whether `Job.of` gave the name."""
     return bool(_OWN_NAME.fullmatch(name.upper()))

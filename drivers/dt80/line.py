@@ -25,20 +25,25 @@ class Line(Protocol):
     """Each method raises OSError when the line is gone."""
 
     def claim(self) -> None:
-        """Raises InputError. A port that is absent is no error here."""
+        """Take the port for this process, or raise InputError. A port that is absent is no error here."""
 
     async def open(self, on_data: Callable[[bytes], None], on_lost: Callable[[OSError], None]) -> None: ...
 
     def send(self, data: bytes) -> None: ...
 
-    def check(self) -> None: ...
+    def check(self) -> None:
+        """Raise OSError if the port has been replaced since it was opened."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Close the port, to open it again later."""
 
-    def release(self) -> None: ...
+    def release(self) -> None:
+        """Close the port and give up the claim to it."""
 
 
 class Descriptor:
+    """What serial devices and sockets share: reading on the event loop, and writing without a wait."""
+
     def __init__(self) -> None:
         self._watched: tuple[asyncio.AbstractEventLoop, int] | None = None
 

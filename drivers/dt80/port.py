@@ -1,4 +1,4 @@
-"""From a port's name to its line."""
+"""Choose the kind of line by the port's name."""
 
 from drivers.dt80.line import Line
 from drivers.dt80.serial_line import SerialLine

@@ -80,9 +80,11 @@ class Receiver:
 
 
 def line_events(line: bytes) -> list[Event]:
+    """Split one line into the records that pass their CRC, and whatever lies between them."""
     line = line.translate(None, XON + XOFF)
     events: list[Event] = []
-    done, cause = 0, "the record is cut short or garbled"
+    done = 0
+    cause = "the record is cut short or garbled"
     for trailer in TRAILER.finditer(line):
         start = max(trailer.start() + 1 - int(trailer[1]), 0)
         try:
@@ -111,6 +113,7 @@ def _leading_prompts(text: bytes) -> tuple[list[Event], bytes]:
 
 
 def _unchecked(text: bytes, cause: str) -> list[Event]:
+    """Classify text that no CRC vouches for."""
     events, text = _leading_prompts(text)
     if not (text := text.strip()):
         return events
@@ -123,6 +126,7 @@ def _unchecked(text: bytes, cause: str) -> list[Event]:
 
 
 def _words(text: str) -> list[Event]:
+    """Tell the end of an unload and an error from other text."""
     if "unload complete" in text.lower():
         return [UnloadEnd()]
     if record := _ERROR_RECORD.fullmatch(text):

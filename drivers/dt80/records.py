@@ -65,13 +65,13 @@ def crc16(data: bytes) -> int:
 
 
 def seal(body: bytes) -> bytes:
-    """Appends the count and the CRC."""
+    """Append the count and the CRC."""
     counted = b"%s;%04d;" % (body, len(body) + 1)
     return b"%s%04X" % (counted, crc16(counted))
 
 
 def parse_record(record: bytes) -> DataRecord | None:
-    """From exactly one record, with no line end. None for a sound one of another kind, such as a job list."""
+    """Parse one record without its line end. Return None for a sound one that holds no data."""
     body = record[:-_TRAILER_BYTES]
     if not (trailer := TRAILER.fullmatch(record[-_TRAILER_BYTES:])):
         raise RecordError("the record is cut short")

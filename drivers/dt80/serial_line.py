@@ -4,12 +4,14 @@ XON/XOFF is left off at this end. Noise that looked like XOFF would stop our com
 mode must send nothing; commands are short enough to need no flow control.
 """
 
+import asyncio
 import errno
+import fcntl
 import os
 import stat
 import termios
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import serial
@@ -17,17 +19,16 @@ import serial
 from drivers.dt80.line import Descriptor, PortBusyError
 from drivers.errors import InputError
 
-
-class _Device(serial.Serial):
-    def _reset_input_buffer(self) -> None:
-        """pyserial empties the buffer as it opens, but records that wait there are data too."""
+MAX_WAITING_BYTES = 65536
 
 
 class SerialLine(Descriptor):
     def __init__(self, path: str, baud: int) -> None:
         super().__init__()
-        self._path, self._baud = path, baud
+        self._path = path
+        self._baud = baud
         self._device: serial.Serial | None = None
+        self._waiting = b""
 
     def claim(self) -> None:
         with suppress(OSError):
@@ -39,9 +40,12 @@ class SerialLine(Descriptor):
 
     async def open(self, on_data: Callable[[bytes], None], on_lost: Callable[[OSError], None]) -> None:
         self._watch(self._opened().fileno(), on_data, on_lost)
+        if self._waiting:
+            asyncio.get_running_loop().call_soon(on_data, self._waiting)
+            self._waiting = b""
 
     def check(self) -> None:
-        """A replugged adapter is a new device under the old name, while the old one may just fall silent."""
+        """Notice a replugged adapter: a new device has the old name, while the old one may just be silent."""
         if self._device and not os.path.samestat(Path(self._path).stat(), os.fstat(self._device.fileno())):
             raise OSError(errno.ENODEV, "the device was replaced")
 
@@ -56,9 +60,12 @@ class SerialLine(Descriptor):
         self.close()
 
     def _opened(self) -> serial.Serial:
+        if self._device:
+            return self._device
         try:
-            self._device = self._device or _Device(self._path, self._baud, timeout=0, exclusive=True)
-        except serial.SerialException as error:
+            with self._reading_ahead():
+                self._device = serial.Serial(self._path, self._baud, timeout=0, exclusive=True)
+        except OSError as error:
             if error.errno in (errno.EWOULDBLOCK, errno.EBUSY):
                 raise PortBusyError(self._path, self._holder()) from None
             code = error.errno or errno.ENOTTY
@@ -67,7 +74,28 @@ class SerialLine(Descriptor):
             raise OSError(errno.EINVAL, f"it can't be set to {self._baud} baud ({error})") from None
         return self._device
 
+    @contextmanager
+    def _reading_ahead(self) -> Iterator[None]:
+        """Save the records that wait at the port, which pyserial throws away as it opens it.
+
+        The port stays open meanwhile, since a last close would hang it up.
+        """
+        descriptor = os.open(self._path, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
+        try:
+            # Bytes that wait for another holder of the port are not ours to take.
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            with suppress(OSError):
+                while os.isatty(descriptor) and len(self._waiting) < MAX_WAITING_BYTES:
+                    if not (data := os.read(descriptor, MAX_WAITING_BYTES)):
+                        break
+                    self._waiting += data
+            fcntl.flock(descriptor, fcntl.LOCK_UN)
+            yield
+        finally:
+            os.close(descriptor)
+
     def _holder(self) -> int | None:
+        """Find the process that holds the port's lock."""
         with suppress(OSError):
             file = Path(self._path).stat()
             identity = f"{os.major(file.st_dev):02x}:{os.minor(file.st_dev):02x}:{file.st_ino}"

@@ -17,12 +17,13 @@ CONNECT_TIMEOUT_S = 4.0
 class SocketLine(Descriptor):
     def __init__(self, address: str) -> None:
         super().__init__()
-        self._address, self._parts = address, urlsplit(address)
+        self._address = address
+        self._parts = urlsplit(address)
         self._socket: socket.socket | None = None
         self._lock: socket.socket | None = None
 
     def claim(self) -> None:
-        """The lock is a name in the kernel, which knows its holder and frees it however that ends."""
+        """Lock the address by an abstract socket, whose holder the kernel knows and which it always frees."""
         if self._lock:
             return
         host = "127.0.0.1" if self._parts.hostname == "localhost" else self._parts.hostname

@@ -1,4 +1,4 @@
-"""Between a logger's stamps, which know no zone, and UTC. An offset is what a stamp needs added."""
+"""Convert a logger's stamps, which know no zone, to UTC. An offset is what a stamp needs added."""
 
 from datetime import timedelta, tzinfo
 
@@ -9,18 +9,18 @@ EARLIEST_US = parse_time("2000-01-01")  # any stamp before this is from such a c
 
 
 def offset_at(zone: tzinfo, time_us: int) -> int:
-    """Of a clock that shows local time at this instant."""
+    """Return the offset of a clock that shows local time at this instant."""
     return _offset_us(to_datetime(time_us).astimezone(zone).utcoffset())
 
 
 def offsets_of(zone: tzinfo, stamp_us: int) -> list[int]:
-    """Two where daylight saving doubles or skips the stamp's hour, else one."""
+    """Return the offsets that a stamp may have: two where daylight saving doubles or skips its hour."""
     stamp = to_datetime(stamp_us)
     return sorted({_offset_us(stamp.replace(tzinfo=zone, fold=fold).utcoffset()) for fold in (0, 1)})
 
 
 def change_between(zone: tzinfo, start_us: int, end_us: int) -> int | None:
-    """The instant at which the offset changes, if it differs at the two ends."""
+    """Find the instant at which the offset changes, if it differs at the two ends."""
     before = offset_at(zone, start_us)
     if before == offset_at(zone, end_us):
         return None

@@ -1,10 +1,11 @@
-"""Runs an emulated DT80 on a pseudo-terminal, wired to a plate in a scenario.
+"""Runs an emulated logger of the DT80 family on a pseudo-terminal, wired to a plate in a scenario.
 
 The plate is that of --config, or else of ./config.toml, or else the IFMS plate.
 
 examples:
   ifms emulate --link /tmp/dt80 --scenario storm
   ifms emulate --link /tmp/dt80 --job ifms --history 3600
+  ifms emulate --link /tmp/dt80 --quirk readings_per_s=21 --quirk noise_microstrain=12
   ifms emulate --link /tmp/dt80 --inject "replug 5"
 
 faults, for --inject and --fault:
@@ -16,6 +17,8 @@ faults, for --inject and --fault:
   step SECONDS          the clock jumps, back if negative
   drift PPM             the clock runs fast, or slow if negative
   corrupt               one record of the next unload is damaged
+  swap SERIAL           another logger, with no job, takes its place
+  say TEXT              the logger prints a line that nobody asked for
   halt                  no more scans are taken
   gauge KIND NAME [SECONDS [SIZE]]
                         open, stuck, spiking, drifting, step, loose, moisture or gain
@@ -29,7 +32,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from drivers.dt80.emulator.control import inject
-from drivers.dt80.emulator.quirks import Quirks
+from drivers.dt80.emulator.models import MODELS
 from drivers.dt80.zone import RESET_TO_US
 from drivers.errors import InputError
 from drivers.times import parse_time
@@ -55,7 +58,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--history", type=positive, default=0, metavar="SECONDS", help="start with this much logged already")
     add("--scans", type=Path, metavar="FILE", help="write every scan taken, as JSON lines")
-    add("--quirk", action="append", default=[], metavar="NAME=VALUE", help="change an unconfirmed behaviour")
+    add("--model", choices=MODELS, type=str.upper, help="sets its inputs and memory (default: a DT85)")
+    add(
+        "--quirk",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="change its speed, noise or another trait",
+    )
     add("--fault", action="append", default=[], metavar="FAULT", help="start with this fault")
     add("--inject", metavar="FAULT", help="give the emulator that runs at --link this fault, and exit")
 
@@ -64,7 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.inject is not None:
         inject(arguments.link, arguments.inject)
         return 0
-    from ifms_daemon.simulate.emulation import Emulation
+    from ifms_daemon.simulate.emulation import Emulation, quirks_of
     from ifms_daemon.simulate.station import demo_settings
     from ifms_daemon.store.plate_models import ensure_influence
 
@@ -72,8 +82,9 @@ def run(arguments: argparse.Namespace) -> int:
     path = config_path(arguments)
     has_settings = hasattr(arguments, "config") or path != Path("config.toml") or path.exists()
     settings = settings_of(arguments) if has_settings else demo_settings(Path())
+    model = [f"model={arguments.model}"] if arguments.model else []
     try:
-        quirks = Quirks(readings_per_s=settings.logger.readings_per_s).changed(arguments.quirk)
+        quirks = quirks_of(settings).changed([*model, *arguments.quirk])
     except ValueError as error:
         raise InputError("--quirk", str(error), "Write one such as sleeps=no.") from None
     emulation = Emulation(

@@ -1,11 +1,15 @@
 """The logger's job, as the settings describe it."""
 
 import re
+from itertools import compress
 
 from drivers.dt80.job import MAX_COMMAND_CHARACTERS, Channel, Job, Schedule
 from drivers.errors import InputError
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.settings.sections.logger import ScheduleSettings
+
+# Nothing is ever deleted from a logger, so a job leaves room for the one that will replace it.
+MEMORY_SHARE = 0.45
 
 _KEYS = ("sampling.calm", "sampling.storm")
 _KEEP_DAYS = (14, 3)
@@ -15,9 +19,21 @@ _ONE_CHANNEL = re.compile(r"(\d+[*+#-]?[A-Z]\w*|REFT|VBAT|VEXT|VLITH)(\(.*\))?",
 
 
 def job_of(settings: Settings) -> Job:
-    """The calm schedule comes first."""
-    schedules = zip(settings.schedules, _KEEP_DAYS, strict=False)
-    return Job.of(*(_schedule(settings, each, each.keep_days or days) for each, days in schedules))
+    """Make the job. The calm schedule comes first."""
+    schedules = [
+        _schedule(settings, each, each.keep_days or days)
+        for each, days in zip(settings.schedules, _KEEP_DAYS, strict=False)
+    ]
+    return Job.of(*_fitted(schedules, [each.keep_days is not None for each in settings.schedules], settings))
+
+
+def _fitted(schedules: list[Schedule], stated: list[bool], settings: Settings) -> list[Schedule]:
+    """Shrink alike the stores whose size the settings don't state, until the job fits its share of memory."""
+    stated_bytes = sum(each.size_bytes for each in compress(schedules, stated))
+    free_bytes = max(MEMORY_SHARE * settings.logger.memory_mb * 1e6 - stated_bytes, 0)
+    wanted_bytes = sum(each.size_bytes for each in schedules) - stated_bytes
+    factor = min(free_bytes / wanted_bytes, 1) if wanted_bytes else 1
+    return [each if keeps else each.scaled(factor) for each, keeps in zip(schedules, stated, strict=True)]
 
 
 def check_job(settings: Settings) -> None:

@@ -18,7 +18,11 @@ CREDENTIALS = {
     "mqtt_password": ("mqtt", "password"),
     "influxdb_password": ("influxdb", "password"),
     "influxdb_token": ("influxdb", "token"),
+    "notify_urls": ("notify", "urls"),
+    "notify_critical_urls": ("notify", "critical_urls"),
 }
+# These sections need nothing but their secrets.
+_WHOLE_WITH_SECRETS = ("logger", "notify")
 
 
 class _Environment(Settings, BaseSettings):
@@ -41,7 +45,7 @@ def load_settings(path: Path) -> Settings:
 
 
 def settings_from(tables: Mapping[str, Any], path: Path) -> Settings:
-    """Checks tables as if they were the file at `path`."""
+    """Check tables as if they were the file at `path`."""
     token = settings_folder.set(path.absolute().parent)
     try:
         return Settings.model_validate(tables)
@@ -62,9 +66,9 @@ def _credentials() -> dict[str, dict[str, str]]:
 
 
 def _applies(section: str, table: object, tables: Mapping[str, Any]) -> bool:
-    """A secret alone doesn't switch on a sink that the file leaves out."""
+    """Tell whether an override counts. A secret alone doesn't switch on a sink that the file leaves out."""
     secrets_only = isinstance(table, dict) and all((section, key) in CREDENTIALS.values() for key in table)
-    return section in tables or section == "logger" or not secrets_only
+    return section in tables or section in _WHOLE_WITH_SECRETS or not secrets_only
 
 
 def _merged(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from ifms_daemon.mechanics.plate import Gauge, Plate
+from ifms_daemon.mechanics.plate import Plate
 from ifms_daemon.settings.sections.alarms import AlarmSettings
 from ifms_daemon.settings.sections.analysis import (
     EventSettings,
@@ -28,7 +28,14 @@ from ifms_daemon.settings.sections.logger import (
     ScheduleSettings,
     StormSettings,
 )
-from ifms_daemon.settings.sections.plate import AuxiliarySettings, GaugeSettings, PlateSettings
+from ifms_daemon.settings.sections.notify import NotifySettings
+from ifms_daemon.settings.sections.plate import (
+    AuxiliarySettings,
+    GaugeSettings,
+    PlateSettings,
+    check_gauge_places,
+    geometry_of,
+)
 from ifms_daemon.settings.sections.section import Section
 from ifms_daemon.settings.sections.sinks import InfluxSettings, MqttSettings, StoreSettings
 from ifms_daemon.settings.sections.station import StationSettings
@@ -62,26 +69,12 @@ class Settings(Section):
     store: StoreSettings = Field(default_factory=StoreSettings)
     mqtt: MqttSettings | None = None
     influxdb: InfluxSettings | None = None
+    notify: NotifySettings | None = None
     web: WebSettings = Field(default_factory=WebSettings)
 
     @cached_property
     def geometry(self) -> Plate:
-        plate = self.plate
-        return Plate(
-            height=plate.height_m,
-            width=plate.width_m,
-            face_thickness=plate.face_thickness_m,
-            rib_x=plate.rib_x_m,
-            rib_height=plate.rib_height_m,
-            rib_thickness=plate.rib_thickness_m,
-            youngs_modulus=plate.youngs_modulus_gpa * 1e9,
-            poisson_ratio=plate.poisson_ratio,
-            gauges=tuple(
-                Gauge(name, gauge.kind, gauge.x_m)
-                for name, gauge in self.gauges.items()
-                if gauge.kind != "reference" and gauge.x_m is not None
-            ),
-        )
+        return geometry_of(self.plate, self.gauges)
 
     @property
     def reference(self) -> str | None:
@@ -131,25 +124,12 @@ class Settings(Section):
     def _gauges_sit_on_the_plate(self) -> Self:
         plate = self.geometry
         if not plate.gauges:
-            raise ValueError("gauges: none is horizontal or vertical. List the plate's gauges")
+            raise ValueError("gauges: none is on the plate. List the plate's gauges")
         if len(self.gauges) - len(plate.gauges) > 1:
             raise ValueError(
                 "gauges: more than one is a reference. Keep one, and list the rest under [auxiliary]"
             )
-        for gauge in plate.gauges:
-            key = f"gauges.{gauge.name}.x_m"
-            rib = min(plate.rib_x, key=lambda x: abs(x - gauge.x))
-            on_rib = abs(rib - gauge.x) <= plate.rib_thickness / 2
-            if not 0 < gauge.x < plate.height:
-                raise ValueError(
-                    f"{key}: {gauge.x} is off the plate. Give metres between 0 and {plate.height}"
-                )
-            if gauge.kind == "horizontal" and not on_rib:
-                raise ValueError(
-                    f"{key}: no rib is at {gauge.x}. A horizontal gauge sits on one, such as {rib}"
-                )
-            if gauge.kind == "vertical" and on_rib:
-                raise ValueError(f"{key}: a rib is at {gauge.x}. A vertical gauge sits between two ribs")
+        check_gauge_places(plate)
         return self
 
     @model_validator(mode="after")

@@ -19,6 +19,7 @@ from drivers.dt80.emulator.logger import EmulatedLogger
 from drivers.dt80.emulator.machine import Machine, Taken
 from drivers.dt80.emulator.quirks import Quirks
 from drivers.dt80.emulator.server import Server
+from drivers.dt80.inputs import MOST_INPUTS, analog_input
 from drivers.dt80.job import Channel
 from drivers.errors import InputError
 from drivers.scans import Status
@@ -46,10 +47,25 @@ class Wiring:
             self._names.get(each.source) or self._names.get(each.source.partition("(")[0])
             for each in channels
         ]
-        values, status = np.full(time_us.shape, np.nan), np.full(time_us.shape, Status.OVER_RANGE, np.uint8)
+        values = np.full(time_us.shape, np.nan)
+        status = np.full(time_us.shape, Status.OVER_RANGE, np.uint8)
         if wired := [row for row, name in enumerate(names) if name]:
             values[wired], status[wired] = self._rig.read(list(filter(None, names)), time_us[wired])
         return values, status
+
+
+def quirks_of(settings: Settings) -> Quirks:
+    """Describe a DT85 of the settings' speed and memory, with the expansion modules that they name.
+
+    For a plate with more channels than a DT85 has inputs, it has an input for each.
+    """
+    places = (analog_input(settings.logger_channel(name) or "") for name in settings.channels)
+    return Quirks(
+        readings_per_s=settings.logger.readings_per_s,
+        memory_mb=settings.logger.memory_mb,
+        inputs=max(MOST_INPUTS, len(settings.channels)),
+        cem20=max((place[0] // 100 for place in places if place), default=0),
+    )
 
 
 def emulated_logger(
@@ -61,9 +77,10 @@ def emulated_logger(
     quirks: Quirks | None = None,
     scans: TextIO | None = None,
 ) -> EmulatedLogger:
-    """At the rig's start. With a history, a job has been logging for that long already."""
-    settings, first_us = rig.settings, rig.start_us - round(history_s * SECOND_US)
-    quirks = quirks or Quirks(readings_per_s=settings.logger.readings_per_s)
+    """Make a logger at the rig's start. With a history, a job has been logging for that long already."""
+    settings = rig.settings
+    first_us = rig.start_us - round(history_s * SECOND_US)
+    quirks = quirks or quirks_of(settings)
     machine = Machine(Wiring(rig), first_us, quirks, rig.seed, ZoneInfo(settings.logger.timezone))
     logger = EmulatedLogger(Console(machine, password, settings.logger.baud), rig.seed)
     logger.other_faults["gauge"] = partial(_fail_gauge, rig, machine)
@@ -98,7 +115,12 @@ class Emulation:
         scans_file: Path | None = None,
         **options: Any,
     ) -> None:
-        self._link, self._speed, self._scans_file, self._options = link, speed, scans_file, options
+        self._link = link
+        self._speed = speed
+        self._scans_file = scans_file
+        self._options = options
+        if (quirks := options.get("quirks")) and quirks.noise_microstrain:
+            settings = _with_noise(settings, quirks.noise_microstrain)
         self._made_s = time.monotonic() if start_us is None else None
         start_us = host_time_us() if start_us is None else start_us
         self.rig = Rig(settings, scenario, start_us=start_us, seed=seed, influence=influence, faults=faults)
@@ -122,6 +144,12 @@ class Emulation:
 
     def now_us(self) -> int:
         return self.logger.machine.now_us
+
+
+def _with_noise(settings: Settings, noise_microstrain: float) -> Settings:
+    change = {"noise_microstrain": noise_microstrain}
+    gauges = {name: gauge.model_copy(update=change) for name, gauge in settings.gauges.items()}
+    return settings.model_copy(update={"gauges": gauges})
 
 
 def _fail_gauge(rig: Rig, machine: Machine, words: Sequence[str]) -> None:

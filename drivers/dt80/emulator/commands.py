@@ -10,14 +10,25 @@ from drivers.dt80.emulator import printing, program
 from drivers.dt80.emulator.machine import Machine
 from drivers.dt80.emulator.syntax import CommandError, channel_of, header_of, words_of
 from drivers.dt80.emulator.unload import job_of, options_of, unload
-from drivers.dt80.job import MAX_COMMAND_CHARACTERS
+from drivers.dt80.job import MAX_COMMAND_CHARACTERS, Channel
 from drivers.dt80.records import IMMEDIATE
+from drivers.scans import Status
 from drivers.times import DAY_US, to_us
 
-_SWITCHES = re.compile(r"(?:/[CDEFHIKLMNRSTUWXZ])+", re.IGNORECASE)
+_SWITCHES = re.compile(f"(?:/[{printing.SWITCH_LETTERS}])+", re.IGNORECASE)
 _PARAMETER = re.compile(r"P(\d\d?)=(\d{1,5})")
+_QUESTION = re.compile(r"P(\d\d?)|STATUS9")
 _JOB_COMMAND = re.compile(r'(BEGIN|RUNJOB)(?:"(.*)")?')
-_PARAMETER_RANGES = {15: range(5), 31: range(1, 4), 38: range(32, 127), 41: range(7)}
+_PARAMETER_RANGES = {
+    11: range(1, 10001),
+    15: range(5),
+    21: range(2),
+    31: range(1, 4),
+    38: range(32, 127),
+    39: range(4),
+    40: range(32, 127),
+    41: range(7),
+}
 
 
 class Interpreter:
@@ -26,9 +37,13 @@ class Interpreter:
         self.draft: program.Draft | None = None
         self.unloading: Iterator[str] | None = None
         self.refused = 0
+        self.busy_until_us = 0  # with an immediate reading
+        self._immediate: list[Channel] = []
 
     def obey(self, line: str) -> list[str]:
+        """Carry out one command line, and return the lines of its answer."""
         answer: list[str] = []
+        self._immediate = []
         try:
             if len(line) > MAX_COMMAND_CHARACTERS:
                 raise CommandError(2, "Command line too long")
@@ -41,7 +56,8 @@ class Interpreter:
         return answer
 
     def _line(self, words: list[str]) -> Iterator[str]:
-        machine, first = self._machine, words[0].upper() if words else ""
+        machine = self._machine
+        first = words[0].upper() if words else ""
         if self.draft and self.draft.spoilt:
             self.draft = None if first == "END" else self.draft
         elif first == "COPYD" and not self.draft:
@@ -58,15 +74,19 @@ class Interpreter:
                 words = ["BEGIN", *words, "END"]
             for word in words:
                 yield from self._word(word)
+            if self._immediate:
+                yield from self._read_at_once(tuple(self._immediate))
 
     def _word(self, word: str) -> list[str]:
-        machine, upper = self._machine, word.upper()
-        if self._setting(word):
-            return []
+        machine = self._machine
+        upper = word.upper()
+        if (answer := self._setting(word)) is not None:
+            return answer
         if found := _JOB_COMMAND.fullmatch(upper):
             self._job(found[1], found[2] or "UNTITLED")
         elif self.draft and upper == "END":
-            draft, self.draft = self.draft, None
+            draft = self.draft
+            self.draft = None
             draft.finish()
         elif self.draft:
             self.draft.add(word)
@@ -79,11 +99,13 @@ class Interpreter:
         elif upper in ("T", "D"):
             return [printing.clock_answer(machine, upper)]
         elif upper != "Q":
-            return self._immediate(word)
+            self._immediate.append(machine.existing(channel_of(word)))
         return []
 
-    def _setting(self, word: str) -> bool:
-        machine, upper = self._machine, word.upper()
+    def _setting(self, word: str) -> list[str] | None:
+        """Set or tell a switch, a parameter or the clock. Return None for any other word."""
+        machine = self._machine
+        upper = word.upper()
         if _SWITCHES.fullmatch(word):
             for letter in word[1::2]:
                 (machine.switches.add if letter.isupper() else machine.switches.discard)(letter.upper())
@@ -94,9 +116,16 @@ class Interpreter:
             machine.parameters[number] = value
         elif upper[:2] in ("T=", "D="):
             self._set_clock(upper[0], word[2:])
+            return [printing.clock_answer(machine, upper[0])] if machine.quirks.answers_clock_setting else []
+        elif (found := _QUESTION.fullmatch(upper)) and machine.quirks.tells_its_state:
+            return [
+                f"{upper} {machine.parameters.get(int(found[1]), 0)}"
+                if found[1]
+                else printing.switches(machine)
+            ]
         else:
-            return False
-        return True
+            return None
+        return []
 
     def _set_clock(self, part: str, text: str) -> None:
         machine = self._machine
@@ -119,11 +148,24 @@ class Interpreter:
         else:
             program.start(self._machine, job_of(self._machine, {"JOB": name}))
 
-    def _immediate(self, word: str) -> list[str]:
-        machine, channels = self._machine, [channel_of(word)]
+    def _read_at_once(self, channels: tuple[Channel, ...]) -> list[str]:
+        """Read the channels that stood on a line by themselves, as one immediate scan."""
+        machine = self._machine
         values, status = machine.read(channels, np.array([machine.now_us]))
-        row = (machine.stamp_us, (values.item(),), (status.item(),))
-        return printing.scan(machine, machine.job.name if machine.job else "", IMMEDIATE, channels, row)
+        for row, channel in enumerate(channels):
+            if channel.source.endswith("SV"):
+                values[row], status[row] = self._system_variable(channel.source), Status.OK
+        self.busy_until_us = machine.now_us + round(sum(machine.reading_times_us(channels)))
+        scan = (machine.stamp_us, tuple(values[:, 0].tolist()), tuple(status[:, 0].tolist()))
+        return printing.scan(machine, machine.job.name if machine.job else "", IMMEDIATE, channels, scan)
+
+    def _system_variable(self, source: str) -> float:
+        """Return the free memory for 1SV and the used memory for 2SV, in kB."""
+        machine = self._machine
+        if source not in ("1SV", "2SV") or not machine.quirks.tells_its_state:
+            raise CommandError
+        free_kb = machine.free_bytes // 1024
+        return free_kb if source == "1SV" else machine.quirks.memory_mb * 1024 - free_kb
 
 
 def _is_channel(word: str) -> bool:

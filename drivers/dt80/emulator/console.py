@@ -22,23 +22,27 @@ _LINE_END = re.compile(rb"\r\n?|\n")
 
 class Console:
     def __init__(self, machine: Machine, password: str | None = None, baud: int = 57600) -> None:
-        self.machine, self.interpreter = machine, Interpreter(machine)
+        self.machine = machine
+        self.interpreter = Interpreter(machine)
         self.commands: deque[str] = deque(maxlen=MOST_WAITING_LINES)  # the latest that were obeyed
         self.corrupts_an_unload = False
         self.patience = 1.0  # stretches its time-outs, for a client that a fast clock leaves behind
-        self._password, self._byte_us = password, 10 * SECOND_US / baud
+        self._password = password
+        self._byte_us = 10 * SECOND_US / baud
         self._output = bytearray()
         self._power_on()
 
     def _power_on(self) -> None:
-        self._typed, self._after_cr, self._signed_on = b"", False, False
+        self._typed = b""
+        self._after_cr = self._signed_on = False
         self._waiting: deque[str] = deque(maxlen=MOST_WAITING_LINES)
         self._held: deque[str] = deque(maxlen=MOST_WAITING_LINES)
         self._heard_at_us: int | None = None
         self._awake_at_us = self._line_free_us = 0
 
     def reset(self, *, loses_job: bool, loses_clock: bool) -> None:
-        machine, job = self.machine, self.machine.job
+        machine = self.machine
+        job = machine.job
         machine.restore_defaults()
         machine.job = self.interpreter.draft = self.interpreter.unloading = None
         if job and not loses_job:
@@ -62,7 +66,8 @@ class Console:
             return
         data = data.translate(None, XON + XOFF)
         # The LF of a CRLF may come in a later read.
-        fresh, self._after_cr = data.removeprefix(b"\n") if self._after_cr else data, data.endswith(b"\r")
+        fresh = data.removeprefix(b"\n") if self._after_cr else data
+        self._after_cr = data.endswith(b"\r")
         *lines, rest = _LINE_END.split(self._typed + fresh)
         self._typed = rest[: MAX_COMMAND_CHARACTERS + 1]
         for line in lines:
@@ -74,18 +79,24 @@ class Console:
             self._obey_waiting()
 
     def advance(self, now_us: int) -> bytes:
-        """Lets time pass, and returns all that the logger has said since the last call."""
+        """Let time pass, and return all that the logger has said since the last call."""
+        while self._waiting and not self.interpreter.unloading and self.interpreter.busy_until_us <= now_us:
+            self._scan_until(max(self.interpreter.busy_until_us, self.machine.now_us))
+            self._obey_waiting()
         while self.interpreter.unloading and self._line_free_us <= now_us:
             self._scan_until(max(self._line_free_us, self.machine.now_us))
             self._unload_a_line()
         self._scan_until(now_us)
-        output, self._output = bytes(self._output), bytearray()
+        output = bytes(self._output)
+        self._output.clear()
         return output
 
     def next_output_in_us(self) -> int | None:
         waits = [self.machine.next_scan_in_us()]
         if self.interpreter.unloading:
             waits.append(max(self._line_free_us - self.machine.now_us, 0))
+        elif self._waiting:
+            waits.append(max(self.interpreter.busy_until_us - self.machine.now_us, 0))
         return min((wait for wait in waits if wait is not None), default=None)
 
     def _is_asleep(self) -> bool:
@@ -106,8 +117,10 @@ class Console:
 
     def _obey_waiting(self) -> None:
         while self._waiting and not self.interpreter.unloading:
+            if self.machine.now_us < self.interpreter.busy_until_us:
+                return
             line = self._waiting.popleft()
-            if self._is_chatty():
+            if self._echoes():
                 self._say([line])
             if self._password and not self._signed_on:
                 self._signed_on = line == self._password
@@ -128,7 +141,8 @@ class Console:
             self._obey_waiting()
             return
         if self.corrupts_an_unload and re.search(",1;[A-K],", line):
-            line, self.corrupts_an_unload = f"{line[:-14]}?{line[-13:]}", False
+            line = f"{line[:-14]}?{line[-13:]}"
+            self.corrupts_an_unload = False
         self._say([line])
         self._line_free_us += round((len(line) + 2) * self._byte_us)
 
@@ -138,11 +152,11 @@ class Console:
         self._held.clear()
         self._prompt()
 
-    def _is_chatty(self) -> bool:
+    def _echoes(self) -> bool:
         return "E" in self.machine.switches and "H" not in self.machine.switches
 
     def _prompt(self) -> None:
-        if self._is_chatty() or self.machine.quirks.always_prompts:
+        if self._echoes() or self.machine.quirks.always_prompts:
             self._output += b"job>" if self.interpreter.draft else b"DT80> "
 
     def _say(self, lines: Iterable[str]) -> None:

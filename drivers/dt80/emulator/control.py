@@ -18,7 +18,7 @@ def socket_path(link: Path) -> Path:
 
 @contextmanager
 def address_of(link: Path) -> Iterator[str]:
-    """By way of the folder's descriptor, as a socket's path may have only about 100 bytes."""
+    """Give the socket's path by way of its folder's descriptor, as it may have only about 100 bytes."""
     folder = os.open(link.parent, os.O_PATH)
     try:
         yield f"/proc/self/fd/{folder}/{socket_path(link).name}"
@@ -27,7 +27,7 @@ def address_of(link: Path) -> Iterator[str]:
 
 
 def inject(link: Path, fault: str) -> None:
-    """Returns once the fault has begun."""
+    """Send a fault to the emulator at `link`, and return once it has begun."""
     try:
         with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as channel, address_of(link) as address:
             channel.settimeout(30)

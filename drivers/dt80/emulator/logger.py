@@ -12,7 +12,7 @@ from drivers.times import SECOND_US
 
 FAULTS = (
     "replug SECONDS, silence SECONDS, noise SECONDS, flood BYTES, reset [job] [clock], step SECONDS, "
-    "drift PPM, corrupt, halt"
+    "drift PPM, corrupt, halt, swap SERIAL, say TEXT"
 )
 NOISE_A_BYTE = 0.003
 
@@ -21,17 +21,19 @@ _NUMBER_RANGES = {
     "flood": (0, 2e7),
     "step": (-1e9, 1e9),
     "drift": (-1e5, 1e5),
+    "swap": (0, 999_999),
 }
 
 
 class EmulatedLogger:
     def __init__(self, console: Console, seed: int = 0) -> None:
-        self.console, self.machine = console, console.machine
+        self.console = console
+        self.machine = console.machine
         self.other_faults: dict[str, Callable[[Sequence[str]], None]] = {}
         self.replugs = 0
         self._random = random.Random(seed)
         self._until_us = dict.fromkeys(["replug", "silence", "noise"], 0)
-        self._flood_bytes = 0
+        self._interjection = b""
 
     @property
     def plugged_in(self) -> bool:
@@ -44,11 +46,12 @@ class EmulatedLogger:
     def advance(self, now_us: int) -> bytes:
         was_cut = self._lasts("replug") or self._lasts("silence")
         output = self._noisy(self.console.advance(now_us), inbound=False)
-        flood, self._flood_bytes = b"x" * self._flood_bytes, 0
-        return b"" if was_cut else flood + output
+        output = self._interjection + output
+        self._interjection = b""
+        return b"" if was_cut else output
 
     def inject(self, fault: str) -> None:
-        """Raises ValueError for one that isn't in `FAULTS` or `other_faults`."""
+        """Begin a fault. Raises ValueError for one that isn't in `FAULTS` or `other_faults`."""
         kind, *words = fault.split() or [""]
         if kind in _NUMBER_RANGES:
             self._inject_sized(kind, _number(kind, words))
@@ -58,6 +61,8 @@ class EmulatedLogger:
             self.console.corrupts_an_unload = True
         elif kind == "halt" and not words:
             self.machine.scanning = False
+        elif kind == "say":
+            self._interjection += f"{' '.join(words)}\r\n".encode("latin-1", "replace")
         elif kind in self.other_faults:
             self.other_faults[kind](words)
         else:
@@ -66,7 +71,11 @@ class EmulatedLogger:
     def _inject_sized(self, kind: str, size: float) -> None:
         machine = self.machine
         if kind == "flood":
-            self._flood_bytes = int(size)
+            self._interjection += b"x" * int(size)
+        elif kind == "swap":
+            machine.serial = f"{int(size):06}"
+            machine.jobs.clear()
+            self.console.reset(loses_job=True, loses_clock=False)
         elif kind == "step":
             machine.set_clock(max(machine.stamp_us + round(size * SECOND_US), RESET_TO_US))
         elif kind == "drift":
@@ -80,10 +89,11 @@ class EmulatedLogger:
         return self.machine.now_us < self._until_us[kind]
 
     def _noisy(self, data: bytes, *, inbound: bool) -> bytes:
-        """Commands have no CRC. Noise on them is kept to bytes that can't turn one command into another."""
+        """Garble some bytes. Commands have no CRC, so their noise can't turn one command into another."""
         if not self._lasts("noise"):
             return data
-        chance, noisy = self._random, bytearray()
+        chance = self._random
+        noisy = bytearray()
         for byte in data:
             kept = bytes([byte])
             if chance.random() < NOISE_A_BYTE:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from drivers.arrays import Codes, Floats, Ints
-from drivers.dt80.job import Channel
+from drivers.dt80.job import Channel, scan_bytes
 
 Row = tuple[int, tuple[float, ...], tuple[int, ...]]
 
@@ -16,8 +16,12 @@ class ScheduleStore:
     """Scans in the order taken. A full store overwrites its oldest, or else takes no more."""
 
     def __init__(self, capacity: int, width: int, overwrites: bool) -> None:
-        self.capacity, self.overwrites, self._width = capacity, overwrites, width
-        self._stamps, self._values, self._status = array("q"), array("d"), array("B")
+        self.capacity = capacity
+        self.overwrites = overwrites
+        self._width = width
+        self._stamps = array("q")
+        self._values = array("d")
+        self._status = array("B")
         self._forgotten = 0
 
     def __len__(self) -> int:
@@ -25,7 +29,7 @@ class ScheduleStore:
 
     @property
     def size_bytes(self) -> int:
-        return self.capacity * (4 + 4 * self._width)
+        return self.capacity * scan_bytes(self._width)
 
     def span(self) -> tuple[int, int] | None:
         return (self._stamps[-len(self)], self._stamps[-1]) if len(self) else None
@@ -41,7 +45,7 @@ class ScheduleStore:
             self._forgotten += excess
 
     def between(self, start_us: int, end_us: int) -> Iterator[Row]:
-        """Those that are there now, less any that are overwritten before their turn."""
+        """Yield the period's scans that are there now, less any that are overwritten before their turn."""
         first = len(self._stamps) - len(self)
         stamps = np.frombuffer(self._stamps, np.int64)[first:]
         return self._rows(np.flatnonzero((start_us <= stamps) & (stamps < end_us)) + first + self._forgotten)

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 
-from drivers.dt80.emulator.machine import SERIAL, Machine, Taken
+from drivers.dt80.emulator.machine import Machine, Taken
 from drivers.dt80.emulator.memory import HeldJob, HeldSchedule, Row
 from drivers.dt80.emulator.syntax import CommandError
 from drivers.dt80.job import Channel
 from drivers.dt80.records import IMMEDIATE, REAL_TIME, format_header, seal
 from drivers.dt80.values import format_value
 from drivers.scans import Status
-from drivers.times import to_datetime
+from drivers.times import DAY_US, SECOND_US, to_datetime
 
+SWITCH_LETTERS = "CDEFHIKLMNRSTUWXZ"
 DATE_FORMATS = {1: "%d/%m/%Y", 2: "%m/%d/%Y", 3: "%Y/%m/%d"}
 
 _LISTING_HEAD = (
@@ -35,7 +36,7 @@ def real_time(machine: Machine, taken: Sequence[Taken]) -> list[str]:
 
 def scan(machine: Machine, job: str, letter: str, channels: Sequence[Channel], row: Row) -> list[str]:
     if "H" in machine.switches:
-        return [record(job, letter, REAL_TIME, row)]
+        return [record(machine, job, letter, REAL_TIME, row)]
     items = [(word, clock_text(machine, word[0], row[0]), "") for word in ("Date", "Time")]
     items = [item for item in items if item[0][0] in machine.switches]
     cells = _cells(machine, row)
@@ -46,9 +47,9 @@ def scan(machine: Machine, job: str, letter: str, channels: Sequence[Channel], r
     return [" ".join(word for item in items for word in item[not labelled : 2])]
 
 
-def record(job: str, letter: str, subtype: int, row: Row) -> str:
+def record(machine: Machine, job: str, letter: str, subtype: int, row: Row) -> str:
     cells = (format_value(value, Status(status)) for value, status in zip(row[1], row[2], strict=True))
-    return sealed(f"{format_header(SERIAL, job, row[0], subtype)};{letter},0,{','.join(cells)}")
+    return sealed(f"{format_header(machine.serial, job, row[0], subtype)};{letter},0,{','.join(cells)}")
 
 
 def sealed(body: str) -> str:
@@ -59,22 +60,32 @@ def clock_text(machine: Machine, part: str, stamp_us: int) -> str:
     moment = to_datetime(stamp_us)
     if part == "D":
         return moment.strftime(DATE_FORMATS[machine.parameters[31]])
-    return f"{moment:%H:%M:%S.%f}"[: 9 + machine.parameters[41]].removesuffix(".")
+    if form := machine.parameters[39]:
+        # Decimal seconds, minutes or hours since midnight.
+        return f"{stamp_us % DAY_US / SECOND_US / 60 ** (form - 1):.{3 if form == 1 else 4}f}"
+    text = f"{moment:%H:%M:%S.%f}"[: 9 + machine.parameters[41]].removesuffix(".")
+    return text.replace(":", chr(machine.parameters[40]))
 
 
 def clock_answer(machine: Machine, part: str) -> str:
     text = clock_text(machine, part, machine.stamp_us)
     if "H" in machine.switches and machine.quirks.clock_as_record:
-        header = format_header(SERIAL, machine.job.name if machine.job else "", machine.stamp_us, REAL_TIME)
+        header = format_header(
+            machine.serial, machine.job.name if machine.job else "", machine.stamp_us, REAL_TIME
+        )
         return sealed(f"{header};{IMMEDIATE},0,{text}")
     labelled = "C" in machine.switches or "N" in machine.switches
     return f"{'Date' if part == 'D' else 'Time'} {text}" if labelled else text
 
 
+def switches(machine: Machine) -> str:
+    return "".join(f"/{each if each in machine.switches else each.lower()}" for each in SWITCH_LETTERS)
+
+
 def error(machine: Machine, refusal: CommandError) -> str:
     if machine.quirks.errors == "record" and "H" in machine.switches:
         stamp = f"{to_datetime(machine.stamp_us):%Y/%m/%d,%H:%M:%S,0.%f}"
-        return f'E,{SERIAL},{stamp},{refusal.code};"{refusal.text}";0000;0000'
+        return f'E,{machine.serial},{stamp},{refusal.code};"{refusal.text}";0000;0000'
     return f"{'DT80 ' if machine.quirks.errors == 'named' else ''}E{refusal.code} - {refusal.text}"
 
 
@@ -82,7 +93,8 @@ def listing(machine: Machine, jobs: Sequence[HeldJob]) -> Iterator[str]:
     yield from _LISTING_HEAD
     for job in jobs:
         for letter, schedule in job.schedules.items():
-            store, current = schedule.store, job is machine.job
+            store = schedule.store
+            current = job is machine.job
             states = (store.overwrites, current and schedule.logging, current and schedule.going)
             first, last = [f"{to_datetime(us):%Y-%m-%d %H:%M:%S}" for us in store.span() or ()] or ("", "")
             yield (

@@ -13,10 +13,11 @@ SCHEDULE_CONTROL = re.compile(r"(H|G|LOGON|LOGOFF)([A-K]?)", re.IGNORECASE)
 
 class Draft:
     def __init__(self, machine: Machine, name: str) -> None:
-        """Stops the running job at once, even if the new one is then refused."""
+        """Stop the running job at once, even if the new one is then refused."""
         if not re.fullmatch(r"[\w-]{1,8}", name):
             raise CommandError(37, "Job name error")
-        self._machine, self._name = machine, name.upper()
+        self._machine = machine
+        self._name = name.upper()
         machine.job = None
         held = machine.jobs.get(self._name)
         if held and held.holds_data and machine.quirks.refuses_redefinition:
@@ -31,12 +32,13 @@ class Draft:
         elif SCHEDULE_CONTROL.fullmatch(word):
             self._controls.append(word)
         elif self._schedules:
-            self._schedules[-1][1].append(channel_of(word))
+            self._schedules[-1][1].append(self._machine.existing(channel_of(word)))
         else:
             channel_of(word)
 
     def finish(self) -> None:
-        machine, job = self._machine, HeldJob(self._name, self._controls)
+        machine = self._machine
+        job = HeldJob(self._name, self._controls)
         earlier = machine.jobs.get(job.name, HeldJob(job.name)).schedules
         for header, channels in self._schedules:
             store = ScheduleStore(header.capacity(len(channels)), len(channels), header.overwrites)
@@ -46,10 +48,11 @@ class Draft:
                 job.schedules[header.letter] = HeldSchedule(
                     header.letter, header.period_us, tuple(channels), store
                 )
-        jobs = machine.jobs | {job.name: job}
-        if sum(each.size_bytes for each in jobs.values()) > machine.quirks.memory_mb * 2**20:
-            raise CommandError(109, "Not enough space for the data stores")
-        machine.jobs = jobs
+        replaced = machine.jobs.get(job.name, HeldJob(job.name))
+        if job.size_bytes > machine.free_bytes + replaced.size_bytes:
+            # The real wording is unknown, so this one gives a driver no hint.
+            raise CommandError(109, "File I/O error")
+        machine.jobs[job.name] = job
         start(machine, job)
 
 
@@ -59,7 +62,7 @@ def start(machine: Machine, job: HeldJob) -> None:
 
 
 def control(machine: Machine, words: Sequence[str]) -> None:
-    """Halts, resumes, and switches logging."""
+    """Halt or resume schedules, or switch their logging."""
     schedules = machine.job.schedules if machine.job else {}
     for found in filter(None, (SCHEDULE_CONTROL.fullmatch(word.upper()) for word in words)):
         action, letter = found.groups()

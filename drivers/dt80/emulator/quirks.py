@@ -1,8 +1,13 @@
-"""What isn't confirmed about a real logger. The defaults are the likeliest; a driver must work with any."""
+"""How one logger may differ from another, and what isn't confirmed about a real one.
+
+The defaults are the likeliest, and a driver must work with any.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, get_args
+
+from drivers.dt80.emulator.models import MODELS
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,19 +23,31 @@ class Quirks:
     errors: Literal["named", "bare", "record"] = "named"
     live_during_unload: Literal["dropped", "delayed", "sent"] = "dropped"
     unload_end: Literal["sealed", "unsealed", "words"] = "sealed"
+    answers_clock_setting: bool = True
+    tells_its_state: bool = True  # parameters, STATUS9 and free memory
     unload_delay_s: float = 0.02
     readings_per_s: float = 25
     memory_mb: float = 128
+    inputs: int = 16
+    cem20: int = 0  # expansion modules
+    serial: int = 80001
+    step_ohm: float = 0  # between the resistances that it can give
+    noise_microstrain: float = 0  # of each gauge after R0, instead of the settings'
 
     def changed(self, assignments: Iterable[str]) -> "Quirks":
-        """From texts such as `sleeps=no`. Raises ValueError."""
+        """Apply texts such as `sleeps=no`. `model=DT80` sets the inputs and the memory. Raises ValueError."""
         kinds = {field.name: field.type for field in fields(self)}
         changes: dict[str, Any] = {}
         for assignment in assignments:
             name, _, text = assignment.partition("=")
-            if name not in kinds:
-                raise ValueError(f"{name!r} is not one of {', '.join(kinds)}")
-            changes[name] = _value(name, kinds[name], text.lower())
+            if name == "model":
+                if not (model := MODELS.get(text.upper())):
+                    raise ValueError(f"model takes {' or '.join(MODELS)}")
+                changes |= {"inputs": model.inputs, "memory_mb": model.memory_mb}
+            elif name in kinds:
+                changes[name] = _value(name, kinds[name], text.lower())
+            else:
+                raise ValueError(f"{name!r} is not one of model, {', '.join(kinds)}")
         return replace(self, **changes)
 
 
@@ -39,6 +56,10 @@ def _value(name: str, kind: object, text: str) -> object:
         if not (text.replace(".", "", 1).isdecimal() and 0 < float(text) < 1e6):
             raise ValueError(f"{name} takes a number above 0")
         return float(text)
+    if kind is int:
+        if not (text.isdecimal() and len(text) <= 6):
+            raise ValueError(f"{name} takes a whole number of up to six digits")
+        return int(text)
     choices = {"yes": True, "no": False} if kind is bool else {word: word for word in get_args(kind)}
     if text not in choices:
         raise ValueError(f"{name} takes {' or '.join(choices)}")

@@ -25,7 +25,9 @@ READER_BEHIND_BYTES = 16384
 class Server:
     def __init__(self, logger: EmulatedLogger, link: Path, speed: float = 1, late_s: float = 0) -> None:
         """`late_s` is how far the logger's time has already fallen behind."""
-        self.logger, self._link, self._speed = logger, link, speed
+        self.logger = logger
+        self._link = link
+        self._speed = speed
         logger.console.patience = max(speed, 1)
         self._origin = logger.machine.now_us, time.monotonic() - late_s
         self._terminal: Terminal | None = None
@@ -79,7 +81,8 @@ class Server:
         while not self._stopping.is_set():
             with self._lock:
                 self._step()
-                terminal, due_us = self._terminal, self.logger.console.next_output_in_us()
+                terminal = self._terminal
+                due_us = self.logger.console.next_output_in_us()
                 waiting = select.poll()
                 waiting.register(self._faults, select.POLLIN)
                 wait_s = LONGEST_WAIT_S if due_us is None else due_us / SECOND_US / self._speed
@@ -94,7 +97,9 @@ class Server:
                 self._take_a_fault()
 
     def _step(self) -> None:
-        logger, (origin_us, origin_s) = self.logger, self._origin
+        """Bring the logger up to the present, and pass bytes both ways."""
+        logger = self.logger
+        origin_us, origin_s = self._origin
         if self._replugs != logger.replugs:
             self._replugs = logger.replugs
             self._unplug()

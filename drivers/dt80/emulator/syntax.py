@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from drivers.dt80.job import Channel
+from drivers.dt80.job import Channel, scan_bytes
 
 _WORD = re.compile(r"""(?:"[^"]*"|\([^()"]*(?:"[^"]*"[^()"]*)*\)|[^\s"('])+|'.*|\S""")
 _HEADER = re.compile(r'R([A-K])(?:"[^"]*")?(?:\((.*)\))?(\d{1,5})([TSMHD])', re.IGNORECASE)
@@ -26,17 +26,19 @@ _WIRED_UNITS = {
     "HSC": "Counts",
     "DS": "State",
     "CV": "",
+    "SV": "",
     "SDI12": "",
 }
 _INTERNAL_UNITS = {"REFT": "degC", "VBAT": "V", "VEXT": "V", "VLITH": "V", "T": "", "D": ""}
 
 
 class CommandError(Exception):
-    """Only E10's number is known from a real logger."""
+    """A refused command. Only E10's number is known from a real logger."""
 
     def __init__(self, code: int = 10, text: str = "Command error") -> None:
         super().__init__(code, text)
-        self.code, self.text = code, text
+        self.code = code
+        self.text = text
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,14 +52,14 @@ class ScheduleHeader:
     def capacity(self, width: int) -> int:
         if self.size_unit in _UNIT_US:
             return max(self.size * _UNIT_US[self.size_unit] // self.period_us, 1)
-        record_bytes = 4 + 4 * width
+        record_bytes = scan_bytes(width)
         return max(
             self.size * {"R": record_bytes, "KB": 2**10, "MB": 2**20}[self.size_unit] // record_bytes, 1
         )
 
 
 def words_of(line: str) -> list[str]:
-    """Quotes and brackets hold a word together, and an apostrophe starts a comment."""
+    """Split a line into words. Quotes and brackets hold one together; an apostrophe starts a comment."""
     return [word for word in _WORD.findall(line) if not word.startswith("'")]
 
 
@@ -80,10 +82,12 @@ def header_of(word: str) -> ScheduleHeader | None:
 def channel_of(word: str) -> Channel:
     if not (found := _CHANNEL.fullmatch(word)):
         raise CommandError
-    terminal, kind = found[1], found[2].upper()
+    terminal = found[1]
+    kind = found[2].upper()
     if (unit := (_WIRED_UNITS if terminal else _INTERNAL_UNITS).get(kind)) is None:
         raise CommandError(12, "Channel list error") if terminal else CommandError
-    name, options = terminal + kind, []
+    name = terminal + kind
+    options = []
     for option in re.findall(r'"[^"]*"|[^,]+', found[3] or ""):
         if option.startswith('"'):
             name, tilde, own_unit = option.strip('"').partition("~")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from drivers.dt80.emulator import printing
-from drivers.dt80.emulator.machine import SERIAL, Machine
+from drivers.dt80.emulator.machine import Machine
 from drivers.dt80.emulator.memory import HeldJob, HeldSchedule, Row
 from drivers.dt80.emulator.syntax import CommandError
 from drivers.dt80.records import END_OF_SCHEDULE, END_OF_UNLOAD, LOGGED, format_header
@@ -34,7 +34,8 @@ def job_of(machine: Machine, options: Mapping[str, str]) -> HeldJob:
 
 def unload(machine: Machine, words: Sequence[str]) -> Iterator[str]:
     options = options_of(words, ("START", "END", "SCHED", "FORMAT", "JOB"))
-    job, layout = job_of(machine, options), options.get("FORMAT", "CSV")
+    job = job_of(machine, options)
+    layout = options.get("FORMAT", "CSV")
     letters = options.get("SCHED", "".join(job.schedules))
     try:
         start_us, end_us = (
@@ -64,12 +65,12 @@ def _csv(machine: Machine, chosen: _Chosen) -> Iterator[str]:
 
 def _fixed(machine: Machine, job: str, chosen: _Chosen) -> Iterator[str]:
     def mark(subtype: int, letter: str) -> str:
-        body = f"{format_header(SERIAL, job, machine.stamp_us, subtype)};{letter}"
+        body = f"{format_header(machine.serial, job, machine.stamp_us, subtype)};{letter}"
         return printing.sealed(body) if machine.quirks.unload_end == "sealed" else f"{body};0000;0000"
 
     in_words = machine.quirks.unload_end == "words"
     for schedule, rows in chosen:
-        yield from (printing.record(job, schedule.letter, LOGGED, row) for row in rows)
+        yield from (printing.record(machine, job, schedule.letter, LOGGED, row) for row in rows)
         if not in_words:
             yield mark(END_OF_SCHEDULE, f"{schedule.letter},0")
     yield COMPLETE if in_words else mark(END_OF_UNLOAD, "")

@@ -47,7 +47,7 @@ def test_real_records_pass_count_and_crc():
 def test_a_real_listing_is_read():
     texts = [event.text for event in events_of(public_file("nist_dt80_listd_serial.txt").read_bytes())]
     first, last = parse_time("2018-08-09T10:30"), parse_time("2018-09-04T17:20")
-    assert parse_listing(texts) == [StoreListing("CONFIG", True, "A", first, last)]
+    assert parse_listing(texts) == [StoreListing("CONFIG", True, "A", first, last, capacity=249660)]
 
 
 def test_a_listing_may_name_a_job_once_and_hold_empty_or_alarm_stores():
