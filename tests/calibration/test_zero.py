@@ -6,16 +6,18 @@ import pytest
 
 from ifms_daemon.calibration.fits.zero import take_zero
 from ifms_daemon.calibration.signals.scale import Scale
+from ifms_daemon.mechanics.strip import strip_influence
 from ifms_daemon.pipeline.inputs.calibration import Calibration
 from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.inputs.strain import Strains, calibration_at
 from ifms_daemon.simulate.faults import GaugeFault
 from ifms_daemon.store.store import Store
-from tests.support.bench import at, rig_scans, write_log
+from tests.support.bench import LOGGERS, as_logged, at, rig_scans, write_log
 from tests.support.parts import DATA
 from tests.support.stations import station, write_station
 
 SETTINGS = station()
+FRESH = station(base="ifms.toml")
 
 
 def zeroed(scans, settings=SETTINGS):
@@ -112,3 +114,60 @@ def test_zeros_are_taken_in_any_unit_and_without_a_reference():
         scans = rig_scans(settings, 100)
         strain = mean_microstrain(settings, [Calibration("new", 0, zeroed(scans, settings).gauges)], scans)
         assert np.allclose(strain, 0, atol=0.01)
+
+
+@pytest.mark.parametrize("every_s", [0.1, 1, 120, 3600])
+@pytest.mark.parametrize("logger", LOGGERS)
+def test_a_noisy_or_coarse_logger_gives_a_zero_at_any_rate(logger, every_s):
+    for seed in range(3):
+        scans = rig_scans(SETTINGS, max(60, 30 * every_s), every_s=every_s, logger=logger, seed=seed)
+        found = zeroed(scans)
+        assert (found.refusal, found.load, found.noisy, found.left_out) == (None, None, {}, {})
+
+
+@pytest.mark.parametrize(("logger", "own", "step"), [((12, 0), 12, 0), ((12, 0.015), 13.5, 21)])
+def test_a_zero_stores_the_noise_and_the_step(ifms, tmp_path, logger, own, step):
+    log = write_log(tmp_path / "calm.csv", rig_scans(SETTINGS, 600, logger=logger))
+    assert ifms("calibrate", "zero", "--config", write_station(tmp_path), "--log", log).returncode == 0
+    with Store.for_reading(tmp_path / "data") as store:
+        (stored,) = store.calibrations.all()
+    for name, gauge in stored.gauges.items():
+        assert gauge.noise_microstrain == pytest.approx(own if name == "R0" else own * 2**0.5, rel=0.15)
+        assert gauge.step_microstrain == pytest.approx(step, abs=0.05)
+
+
+@pytest.mark.parametrize("name", ["H4", "R0"])
+@pytest.mark.parametrize(("usual", "noisy"), [(0, 12), (12, 50)])
+def test_a_noisy_gauge_among_quiet_ones_is_zeroed_and_named(name, usual, noisy):
+    noises = [[noisy if each == name else usual] for each in SETTINGS.gauges]
+    found = zeroed(rig_scans(SETTINGS, 300, logger=(noises, 0)))
+    assert (found.load, list(found.noisy)) == (None, [name])
+
+
+@pytest.mark.parametrize("logger", LOGGERS)
+@pytest.mark.parametrize("every_s", [0.2, 1, 120])
+def test_a_load_that_changes_with_every_scan_is_no_noise(logger, every_s):
+    scans = rig_scans(FRESH, 60 * every_s, every_s=every_s)
+    shape = np.array([[0], [0.1], [0.7], [1], [0.8], [0.4], [0], [0], [0.1], [0]])
+    load_ohm = shape * np.random.default_rng(1).uniform(0, 200e-6 / 0.0014, len(scans))
+    found = zeroed(as_logged(replace(scans, values=scans.values + load_ohm), *logger), FRESH)
+    assert found.load
+    assert not found.noises
+
+
+def test_a_first_zero_under_a_steady_load_is_found_out_by_the_scans_before_it(ifms, tmp_path):
+    config = ("--config", write_station(tmp_path, "ifms.toml"))
+    scans = rig_scans(FRESH, 1200)
+    influence = strip_influence(FRESH.geometry)
+    scans.values[1:, 300:] += influence.strain_under(influence.cover(0.45, 0.95) * 5e5)[:, None] / 0.0014
+    log = ("--log", write_log(tmp_path / "frozen-in.csv", scans))
+    refused = ifms("calibrate", "zero", *config, *log)
+    assert refused.returncode == 1
+    assert "it bore less at 2013-11-02T10:0" in refused.stderr
+    assert ifms("calibrate", "zero", *config, *log, "--end", "2013-11-02T10:05Z").returncode == 0
+
+
+def test_a_slow_log_gives_a_zero_whatever_rate_the_settings_name(ifms, tmp_path):
+    log = write_log(tmp_path / "slow.csv", rig_scans(SETTINGS, 50 * 900, every_s=900))
+    done = ifms("calibrate", "zero", "--config", write_station(tmp_path), "--log", log, "--json")
+    assert (done.returncode, json.loads(done.stdout)["scans"]) == (0, 30)

@@ -14,6 +14,8 @@ from ifms_daemon.simulate.faults import GaugeFault
 from ifms_daemon.simulate.rig import Rig
 
 START_US = parse_time("2013-11-02T10:00:00Z")
+# Each channel's noise in microstrain, and the step in ohms.
+LOGGERS = ((12, 0), (4, 0.015), (0, 0.015), (12, 0.007))
 EVENTS_S = ((60, 70), (100, 110), (140, 150))
 
 
@@ -21,9 +23,20 @@ def at(seconds):
     return START_US + round(seconds * SECOND_US)
 
 
-def rig_scans(settings, seconds, scenario="no-load", *, every_s=1, from_s=0, **rig):
+def rig_scans(settings, seconds, scenario="no-load", *, every_s=1, from_s=0, logger=None, **rig):
+    """`logger` is a noise in microstrain and a step in ohms that the settings know nothing of."""
     schedule = settings.calm_schedule.model_copy(update={"rate_hz": 1 / every_s})
-    return Rig(settings, scenario, start_us=START_US, **rig).scans(at(from_s), at(from_s + seconds), schedule)
+    scans = Rig(settings, scenario, start_us=START_US, **rig).scans(
+        at(from_s), at(from_s + seconds), schedule
+    )
+    return as_logged(scans, *logger, seed=[rig.get("seed", 0), abs(int(from_s))]) if logger else scans
+
+
+def as_logged(scans, noise_microstrain, step_ohm, seed=0):
+    """The noise is each channel's own, as one number or a column of them."""
+    noise_ohm = np.asarray(noise_microstrain) * 1e-6 / 0.0014
+    values = scans.values + noise_ohm * np.random.default_rng(seed).normal(size=scans.values.shape)
+    return replace(scans, values=((values / step_ohm).round() * step_ohm).round(5) if step_ohm else values)
 
 
 def staged(settings, test, faults=(), **rig):
@@ -31,7 +44,9 @@ def staged(settings, test, faults=(), **rig):
     procedure = CHECKLIST[test]
     if procedure.kind == "baseline":
         hours = np.arange(START_US, START_US + 73 * HOUR_US, HOUR_US)
-        air_c = Rig(settings, "no-load", start_us=START_US, **rig).weather(hours).temperature_c
+        air_c = (
+            Rig(settings, "no-load", seed=rig.get("seed", 0), start_us=START_US).weather(hours).temperature_c
+        )
         evidence = Evidence(weather=tuple(zip(hours.tolist(), air_c.tolist(), strict=True)))
         return rig_scans(settings, 72 * 3600, every_s=60, faults=faults, **rig), evidence
     if procedure.kind == "open_circuit":

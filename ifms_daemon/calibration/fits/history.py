@@ -51,6 +51,7 @@ def add_calibration(
     measured_from_us: int,
     entry: CalibrationEntry,
     zeroed_us: int | None = None,
+    overridden: str = "",
 ) -> Added:
     """The calibration in force, with the gauges' `measured` values in place of its own.
 
@@ -71,6 +72,8 @@ def add_calibration(
         entry.why,
         host_time_us(),
         zeroed_us or before.zeroed_us,
+        overridden if zeroed_us else before.overridden,
+        "" if zeroed_us else before.doubt,
     )
     store.calibrations.add(calibration)
     later = min((each for each in stored if each.valid_from_us > valid_from_us), key=_start, default=None)

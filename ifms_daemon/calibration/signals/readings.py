@@ -7,6 +7,7 @@ import numpy as np
 
 from drivers.arrays import Bools, Floats
 from drivers.scans import ScanBlock, Status
+from ifms_daemon.calibration.signals.resolution import steps_of
 from ifms_daemon.calibration.signals.statistics import column_medians, known, level
 from ifms_daemon.settings.model import Settings
 
@@ -17,24 +18,28 @@ _NO_EVIDENCE = (Status.OK, Status.NOT_READ, Status.MISSING, Status.NOT_YET_SET)
 
 
 def plate_gauges(settings: Settings) -> list[str]:
+    """Return the names of all gauges but the reference."""
     return [gauge.name for gauge in settings.geometry.gauges]
 
 
 @dataclass(frozen=True)
 class Readings:
+    """A block of scans, gauge by gauge. Microstrain here is before gain, and NaN where unread."""
+
     settings: Settings
     block: ScanBlock
 
     def values(self, gauge: str) -> Floats:
-        """In the gauge's own unit."""
+        """Return the readings in the gauge's own unit."""
         values: Floats = self._gauges.values[self._gauges.channels.index(gauge)]
         return values
 
     def broken(self, gauge: str) -> Bools:
-        """Where the logger tried, and found the circuit open or out of range."""
+        """Return the scans in which the logger found the circuit open or out of range."""
         return ~np.isin(self._gauges.status[self._gauges.channels.index(gauge)], _NO_EVIDENCE)
 
     def own(self, gauge: str) -> Floats:
+        """Return the readings in microstrain, without R0 taken off."""
         return self.values(gauge) * self.settings.gauges[gauge].strain_per_unit * 1e6
 
     @cached_property
@@ -45,7 +50,7 @@ class Readings:
 
     @cached_property
     def after_reference(self) -> Floats:
-        """(plate gauges, scans), before gain. If R0 gave nothing, what the gauges share stands in for it."""
+        """Strain less R0's, as (plate gauges, scans). If R0 gave nothing, the gauges' median stands in."""
         own = np.array([self.own(name) for name in plate_gauges(self.settings)])
         if self.reference is not None:
             return own - self.reference
@@ -53,13 +58,27 @@ class Readings:
             return own - column_medians(centred(own))
         return own
 
+    @cached_property
+    def steps(self) -> dict[str, float]:
+        """The logger's resolution on each channel, in microstrain; 0 where it is too fine to see."""
+        gauges = self.settings.gauges
+        steps = {}
+        for unit in {gauge.unit for gauge in gauges.values()}:
+            steps |= steps_of({name: self.values(name) for name in gauges if gauges[name].unit == unit})
+        return {name: steps[name] * gauges[name].strain_per_unit * 1e6 for name in gauges}
+
+    def step_after_reference(self, gauge: str) -> float:
+        """Return the coarser of the gauge's step and R0's: either can move the strain after R0."""
+        return max(self.steps[gauge], self.steps[self.settings.reference or gauge])
+
     def defect(self, gauge: str, tolerated: float = 0) -> str | None:
-        """What is plainly wrong with the channel, if more than a `tolerated` share of it is broken."""
-        broken, good = int(self.broken(gauge).sum()), known(self.values(gauge))
+        """Say whether the channel is stuck, or broken in more than a `tolerated` share of its readings."""
+        broken = int(self.broken(gauge).sum())
+        good = known(self.values(gauge))
         if broken > tolerated * (broken + len(good)):
             return f"open or out of range in {broken} of {broken + len(good)} readings"
         # Where the other channels hardly change either, the logger's last digit is just too coarse.
-        if len(good) >= _STUCK_READINGS and np.ptp(good) == 0 and self._usual_variety >= 5:
+        if len(good) >= _STUCK_READINGS and np.ptp(good) == 0 and self._usual_variety(gauge) >= 5:
             return "stuck at one value"
         return None
 
@@ -67,11 +86,14 @@ class Readings:
     def _gauges(self) -> ScanBlock:
         return self.block.with_channels(tuple(self.settings.gauges))
 
-    @cached_property
-    def _usual_variety(self) -> float:
-        return level(np.array([len(np.unique(known(row))) or np.nan for row in self._gauges.values]))
+    def _usual_variety(self, gauge: str) -> float:
+        """Return how many different values the usual channel of this gauge's unit takes."""
+        gauges = self.settings.gauges
+        alike = [name for name in gauges if gauges[name].unit == gauges[gauge].unit]
+        return level(np.array([len(np.unique(known(self.values(name)))) or np.nan for name in alike]))
 
 
 def centred(rows: Floats) -> Floats:
+    """Return each row less its median."""
     levels: Floats = np.array([level(row) for row in rows])
     return rows - levels[:, None]

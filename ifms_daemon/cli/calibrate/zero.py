@@ -1,4 +1,4 @@
-"""Take the gauges' zeros from a stretch without load.
+"""Take the gauges' zeros, and measure their noise, on a stretch without load.
 
 The stretch is the last ten minutes of the store or of the log, unless --start and --end say otherwise.
 One that looks loaded is refused, with exit status 1. A first zero also holds for all earlier scans.
@@ -10,9 +10,9 @@ examples:
 """
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from drivers.times import SECOND_US, format_time
+from drivers.times import DAY_US, SECOND_US, format_time
 from ifms_daemon.cli.calibrate.options import (
     add_entry,
     add_json,
@@ -27,16 +27,24 @@ from ifms_daemon.cli.sources import source_of
 from ifms_daemon.cli.tables import format_table
 
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
     from drivers.scans import ScanBlock
     from ifms_daemon.calibration.fits.history import CalibrationEntry
     from ifms_daemon.calibration.fits.zero import Zeroing
+    from ifms_daemon.replay.source import Source
     from ifms_daemon.settings.model import Settings
 
 _USUAL_US = 600 * SECOND_US
+_USUAL_SCANS = 30
+# Scans this near the stretch show whether it was loaded. Further off, drift could mislead.
+_NEARBY_US = DAY_US
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--force", action="store_true", help="take it although it looks loaded")
+    parser.add_argument(
+        "--force", action="store_true", help="take it although it looks loaded; that goes on record"
+    )
     parser.add_argument("--dry-run", action="store_true", help="show it, and store nothing")
     add_json(parser)
     add_logs(parser)
@@ -44,51 +52,78 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ifms_daemon.calibration.judges.judge import joined
-
-    entry, (start_us, end_us) = entry_of(arguments, "a stretch without load"), period_of(arguments)
     with source_of(arguments) as source:
         settings = source.settings
-        source.require_scans()
-        usual_us = max(_USUAL_US, round(30 * SECOND_US / settings.calm_schedule.rate_hz))
-        if start_us is None:
-            end_us = min(end_us or 2**62, (source.span or (0, 0))[1] + 1)
-            start_us = end_us - usual_us
-        end_us = end_us or start_us + usual_us
-        source.require_scans(start_us, end_us)
-        block = joined(source.scans(start_us, end_us))
-    zeroing = zeroing_of(settings, block)
+        block = _stretch(source, *period_of(arguments))
+        start_us = int(block.time_us[0])
+        nearby = source.scans(start_us - _NEARBY_US, int(block.time_us[-1]) + _NEARBY_US)
+        zeroing = zeroing_of(settings, block, nearby)
+    entry = entry_of(arguments, "a stretch that looked loaded" if zeroing.load else "a stretch without load")
     _show(settings, zeroing, block, arguments.json)
     if arguments.dry_run:
         return 1 if _is_refused(zeroing, arguments.force) else 0
-    return 0 if store_zero(settings, zeroing, int(block.time_us[0]), entry, arguments.force) else 1
+    return 0 if store_zero(settings, zeroing, start_us, entry, arguments.force) else 1
 
 
-def zeroing_of(settings: "Settings", block: "ScanBlock") -> "Zeroing":
-    from ifms_daemon.calibration.fits.zero import take_zero
+def zeroing_of(settings: "Settings", block: "ScanBlock", nearby: "Iterable[ScanBlock]" = ()) -> "Zeroing":
+    """Take a zero from the scans, against the calibration that was in force at their end."""
+    from ifms_daemon.calibration.fits.zero import compared_with, take_zero
     from ifms_daemon.calibration.signals.scale import Scale
     from ifms_daemon.pipeline.inputs.conditions import Conditions
     from ifms_daemon.pipeline.inputs.strain import calibration_at
 
     with store_if_any(settings) as store:
         conditions = Conditions(store.calibrations.all() if store else ())
-    return take_zero(Scale(settings, calibration_at(settings, conditions, int(block.time_us[-1]))), block)
+    scale = Scale(settings, calibration_at(settings, conditions, int(block.time_us[-1])))
+    return compared_with(scale, take_zero(scale, block), nearby)
 
 
 def store_zero(
     settings: "Settings", zeroing: "Zeroing", start_us: int, entry: "CalibrationEntry", force: bool
 ) -> bool:
+    """Add the zero to the history, unless it is refused. Say whether it was added."""
     from ifms_daemon.calibration.fits.history import add_calibration
     from ifms_daemon.store.store import Store
 
     if _is_refused(zeroing, force):
         return False
-    zeros = {name: {"zero": gauge.zero} for name, gauge in zeroing.gauges.items()}
+    overridden = f"the plate looked loaded, as {zeroing.load}" if zeroing.load else ""
     with Store.for_writing(settings.station.data_dir) as store:
-        tell(add_calibration(settings, store, "zero", zeros, start_us, entry, zeroing.time_us).message)
-    if not zeroing.shifts:
-        tell("With no earlier zero to compare with, a steady load can't be told from none.")
+        added = add_calibration(
+            settings, store, "zero", zeroing.measured(), start_us, entry, zeroing.time_us, overridden
+        )
+    tell(added.message)
+    if overridden:
+        tell(f"It is on record as forced: {overridden}. Any load in it will be missing from every figure.")
+    elif zeroing.earlier_load:
+        tell("The zero before seems to have been taken under load: see `ifms calibrate revise --help`.")
+    elif not zeroing.shifts:
+        tell("With no earlier zero to compare with, a load that never changed can't be told from none.")
     return True
+
+
+def _stretch(source: "Source", start_us: int | None, end_us: int | None) -> "ScanBlock":
+    """Return the scans between the given ends. Without both, take ten minutes, or 30 scans of a slow log."""
+    import numpy as np
+
+    from ifms_daemon.calibration.judges.judge import joined
+
+    source.require_scans()
+    if start_us is not None and end_us is not None:
+        source.require_scans(start_us, end_us)
+        return joined(source.scans(start_us, end_us))
+    last_us = min(end_us or 2**62, (source.span or (0, 0))[1] + 1)
+
+    def period(length_us: int) -> tuple[int, int]:
+        return (last_us - length_us, last_us) if start_us is None else (start_us, start_us + length_us)
+
+    length_us = _USUAL_US
+    while len(block := joined(source.scans(*period(length_us)))) < 4 and length_us < DAY_US / 4:
+        length_us *= 2
+    interval_us = int(np.median(np.diff(block.time_us))) if len(block) > 1 else 0
+    length_us = max(_USUAL_US, _USUAL_SCANS * interval_us)
+    source.require_scans(*period(length_us))
+    return joined(source.scans(*period(length_us)))
 
 
 def _is_refused(zeroing: "Zeroing", force: bool) -> bool:
@@ -103,31 +138,43 @@ def _is_refused(zeroing: "Zeroing", force: bool) -> bool:
 
 
 def _show(settings: "Settings", zeroing: "Zeroing", block: "ScanBlock", as_json: bool) -> None:
-    start, end = format_time(block.time_us[0]), format_time(block.time_us[-1])
+    start = format_time(block.time_us[0])
+    end = format_time(block.time_us[-1])
     gauges = [
         {
             "gauge": name,
             "zero": gauge.zero,
             "unit": settings.gauges[name].unit,
             "shift_microstrain": zeroing.shifts.get(name),
+            "noise_microstrain": round(gauge.noise_microstrain, 3) if name in zeroing.noises else None,
+            "step_microstrain": round(gauge.step_microstrain, 3) or None if name in zeroing.noises else None,
             "left_out": zeroing.left_out.get(name),
+            "noisy": zeroing.noisy.get(name),
         }
         for name, gauge in zeroing.gauges.items()
     ]
     if as_json:
         found = {"looks_loaded": zeroing.load, "refusal": zeroing.refusal, "gauges": gauges}
         print_json({"start": start, "end": end, "scans": len(block), **found})
-        return
-    tell(f"{len(block)} scans from {start} to {end}")
-    if gauges:
-        rows = [
-            (
-                name,
-                zero if zero is None else f"{zero:.6f}",
-                unit,
-                shift if shift is None else f"{shift:.1f}",
-                f"not zeroed: {why}" if why else "",
-            )
-            for name, zero, unit, shift, why in (each.values() for each in gauges)
-        ]
-        print(format_table(rows, ("gauge", "zero", "unit", "shift, microstrain", "")), flush=True)
+    else:
+        tell(f"{len(block)} scans from {start} to {end}")
+        if gauges:
+            headings = ("gauge", "zero", "unit", "shift, µε", "noise, µε", "step, µε", "")
+            print(format_table([_cells(gauge) for gauge in gauges], headings), flush=True)
+    for name, how in zeroing.noisy.items():
+        tell(f"{name} is noisy: it {how}. Check its cable and connector.")
+
+
+def _cells(gauge: dict[str, Any]) -> tuple[str | None, ...]:
+    def number(key: str, decimals: int) -> str | None:
+        return None if gauge[key] is None else f"{gauge[key]:.{decimals}f}"
+
+    return (
+        gauge["gauge"],
+        number("zero", 6),
+        gauge["unit"],
+        number("shift_microstrain", 1),
+        number("noise_microstrain", 2),
+        number("step_microstrain", 2),
+        f"not zeroed: {gauge['left_out']}" if gauge["left_out"] else "noisy" if gauge["noisy"] else "",
+    )

@@ -26,13 +26,14 @@ from ifms_daemon.calibration.procedure.runs import (
     stored_weather,
 )
 from ifms_daemon.calibration.procedure.verdict import Judgement
+from ifms_daemon.pipeline.alarms.alarm import Finding
 from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.service.acquisition import Acquisition
 from ifms_daemon.service.checklist.live_readings import LiveReadings
 from ifms_daemon.service.checklist.run import Marking, OpenRun
-from ifms_daemon.service.checklist.scan_clock import ScanClock
 from ifms_daemon.service.checklist.steps import Steps
 from ifms_daemon.service.checklist.watch import SelfChecks
+from ifms_daemon.service.runtime.scan_clock import ScanClock
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.store import Store
 
@@ -70,6 +71,10 @@ class Checklist:
     def spans(self) -> list[tuple[int, int]]:
         """The spans under test that this daemon has begun or moved."""
         return list(self._marking.ends_us.items())
+
+    def findings(self) -> list[Finding]:
+        """Return what the checklist has to say to the station's alarms."""
+        return []
 
     def observe(self, block: ScanBlock) -> None:
         if not len(block):
