@@ -11,9 +11,9 @@ import numpy as np
 
 from drivers.dt80.protocol import Receiver
 from drivers.scans import ScanBlock
-from ifms_daemon.service.acquisition.dt80.context import Site
-from ifms_daemon.service.acquisition.dt80.intake import Intake
-from ifms_daemon.service.acquisition.host import HostClock
+from ifms_daemon.service.acquisition.dt80.live.intake import Intake
+from ifms_daemon.service.acquisition.dt80.state.context import Site
+from ifms_daemon.service.acquisition.source.host import HostClock
 from ifms_daemon.store.store import Store
 from tests.support.field import Field
 from tests.support.field_faults import CLOCK_FAULTS, LINE_FAULTS, quirks_of, wreak

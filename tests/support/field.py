@@ -7,6 +7,7 @@ import asyncio
 import errno
 import selectors
 from collections import Counter
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from drivers.dt80.emulator.quirks import Quirks
 from drivers.scans import ScanBlock
 from drivers.times import SECOND_US, parse_time
 from ifms_daemon.service.acquisition import Acquisition
+from ifms_daemon.service.acquisition.dt80.source import Dt80Source
 from ifms_daemon.simulate.emulation import emulated_logger
 from ifms_daemon.simulate.rig import Rig
 from ifms_daemon.store.store import Store
@@ -137,7 +139,11 @@ class Field:
         self.settings = station(self.folder, **sections) if sections else self.settings
         self.store = Store.for_daemon(self.settings)
         self.acquisition = Acquisition(
-            self.settings, self.store, self.live.append, line=self.cable, host=self.host
+            self.settings,
+            self.store,
+            self.live.append,
+            host=self.host,
+            make_source=partial(Dt80Source, line=self.cable),
         )
         self.acquisition.claim()
         self._task = self.loop.create_task(self.acquisition.run())

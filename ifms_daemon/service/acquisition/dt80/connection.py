@@ -10,12 +10,12 @@ from contextlib import asynccontextmanager
 from drivers.dt80.dialogue import Dialogue, NoAnswerError
 from drivers.dt80.line import Line
 from drivers.errors import InputError
-from ifms_daemon.service.acquisition.dt80.context import Site
-from ifms_daemon.service.acquisition.dt80.control import SILENCE_S, Control
-from ifms_daemon.service.acquisition.dt80.gaps import record_gaps, reopen_what_the_store_lost
-from ifms_daemon.service.acquisition.dt80.intake import Intake
-from ifms_daemon.service.acquisition.dt80.messages import no_answer, no_port
-from ifms_daemon.service.acquisition.dt80.programming import JobError
+from ifms_daemon.service.acquisition.dt80.catch_up.gaps import record_gaps, reopen_what_the_store_lost
+from ifms_daemon.service.acquisition.dt80.control.controller import SILENCE_S, Control
+from ifms_daemon.service.acquisition.dt80.control.programming import JobError
+from ifms_daemon.service.acquisition.dt80.live.intake import Intake
+from ifms_daemon.service.acquisition.dt80.state.context import Site
+from ifms_daemon.service.acquisition.dt80.state.messages import no_answer, no_port
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from drivers.dt80.driver import Unload
-from ifms_daemon.service.acquisition.dt80.checkpoint import Hole, Ledger, Loss
+from ifms_daemon.service.acquisition.dt80.state.checkpoint import Hole, Ledger, Loss
 
 OUT = 6
 NOT_LOGGED = "the logger has no scans of this time"

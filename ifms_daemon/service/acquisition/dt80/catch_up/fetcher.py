@@ -10,12 +10,12 @@ from collections.abc import Sequence
 from drivers.dt80.driver import Dt80, Unload
 from drivers.dt80.job import Job
 from drivers.scans import ScanBlock
-from ifms_daemon.service.acquisition.dt80 import repeated_stamps
-from ifms_daemon.service.acquisition.dt80.blocks import block_of, schedule_of
-from ifms_daemon.service.acquisition.dt80.checkpoint import NEAR_US, TICK_US, Hole, Loss, cut_before
-from ifms_daemon.service.acquisition.dt80.context import Site
-from ifms_daemon.service.acquisition.dt80.pace import Pace
-from ifms_daemon.service.acquisition.dt80.retries import FetchedPiece, Point, is_refused, move_on
+from ifms_daemon.service.acquisition.dt80.catch_up import repeated_stamps
+from ifms_daemon.service.acquisition.dt80.catch_up.pace import Pace
+from ifms_daemon.service.acquisition.dt80.catch_up.retries import FetchedPiece, Point, is_refused, move_on
+from ifms_daemon.service.acquisition.dt80.state.blocks import block_of, schedule_of
+from ifms_daemon.service.acquisition.dt80.state.checkpoint import NEAR_US, TICK_US, Hole, Loss, cut_before
+from ifms_daemon.service.acquisition.dt80.state.context import Site
 
 
 class CatchUp:
@@ -108,7 +108,7 @@ class CatchUp:
         piece = FetchedPiece(end_us, unloads, sorted(points), shortest_us, tangled, noisy)
         with site.store.together():
             if blocks:
-                site.store.scans.add_late(ScanBlock.join(blocks))
+                site.recorder.add_late(ScanBlock.join(blocks))
             move_on(self._ledger, hole, piece, asyncio.get_running_loop().time())
             site.save()
         self.scans += sum(map(len, blocks))

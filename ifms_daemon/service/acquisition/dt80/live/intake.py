@@ -12,11 +12,11 @@ from drivers.dt80.job import Schedule
 from drivers.dt80.protocol import Corrupt, Event, Text
 from drivers.dt80.records import LOGGED, DataRecord
 from drivers.scans import ScanBlock
-from ifms_daemon.service.acquisition.dt80.blocks import Placed, block_of, schedule_of
-from ifms_daemon.service.acquisition.dt80.checkpoint import SAVE_EVERY_S
-from ifms_daemon.service.acquisition.dt80.context import Site
-from ifms_daemon.service.acquisition.dt80.messages import misfit
-from ifms_daemon.service.acquisition.dt80.timeline import Arrival, Timeline
+from ifms_daemon.service.acquisition.dt80.live.timeline import Arrival, Timeline
+from ifms_daemon.service.acquisition.dt80.state.blocks import Placed, block_of, schedule_of
+from ifms_daemon.service.acquisition.dt80.state.checkpoint import SAVE_EVERY_S
+from ifms_daemon.service.acquisition.dt80.state.context import Site
+from ifms_daemon.service.acquisition.dt80.state.messages import misfit
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +26,7 @@ _Arrived = tuple[str, Schedule, DataRecord, Arrival]
 
 
 class Intake:
-    def __init__(self, site: Site, on_scans: Callable[[ScanBlock], None]) -> None:
+    def __init__(self, site: Site, on_scans: Callable[[], None]) -> None:
         self._site, self._on_scans = site, on_scans
         self.timeline = Timeline(site.ledger, site.zone, can_fetch=site.controls)
         self.held: list[_Arrived] = []  # until the logger's clock has been read
@@ -105,13 +105,10 @@ class Intake:
     def _deliver(self, block: ScanBlock, *, late: bool) -> None:
         self.scans += len(block)
         if late:
-            self._site.store.scans.add_late(block)
-            return
-        self._site.store.scans.add(block)
-        try:
-            self._on_scans(block)
-        except Exception:
-            log.exception("Scans were stored, but their processing failed")
+            self._site.recorder.add_late(block)
+        else:
+            self._on_scans()
+            self._site.recorder.add_live(block)
 
     def _save_now_and_then(self, now_s: float) -> None:
         if self.timeline.breaks != self._saved_breaks or now_s - self._saved_at_s >= SAVE_EVERY_S:

@@ -8,14 +8,14 @@ from drivers.dt80.dialogue import Dialogue
 from drivers.dt80.driver import Dt80
 from drivers.dt80.job import Job
 from drivers.times import SECOND_US, format_time
-from ifms_daemon.service.acquisition.dt80.catch_up import CatchUp
-from ifms_daemon.service.acquisition.dt80.checkpoint import Hole
-from ifms_daemon.service.acquisition.dt80.clock import ClockKeeper
-from ifms_daemon.service.acquisition.dt80.context import Site
-from ifms_daemon.service.acquisition.dt80.intake import Intake
-from ifms_daemon.service.acquisition.dt80.missed import note_history, note_silence
-from ifms_daemon.service.acquisition.dt80.programming import Programmer
-from ifms_daemon.service.acquisition.storm import StormPolicy
+from ifms_daemon.service.acquisition.dt80.catch_up.fetcher import CatchUp
+from ifms_daemon.service.acquisition.dt80.control.clock import ClockKeeper
+from ifms_daemon.service.acquisition.dt80.control.programming import Programmer
+from ifms_daemon.service.acquisition.dt80.live.intake import Intake
+from ifms_daemon.service.acquisition.dt80.state.checkpoint import Hole
+from ifms_daemon.service.acquisition.dt80.state.context import Site
+from ifms_daemon.service.acquisition.dt80.state.missed import note_history, note_silence
+from ifms_daemon.service.acquisition.source.protocol import Sampling
 
 log = logging.getLogger(__name__)
 
@@ -29,14 +29,14 @@ WORTH_A_LOG = 30  # scans awaited
 
 
 class Control:
-    def __init__(self, site: Site, dialogue: Dialogue, intake: Intake, policy: StormPolicy) -> None:
+    def __init__(self, site: Site, dialogue: Dialogue, intake: Intake) -> None:
         password = site.settings.logger.password
-        self._site, self._intake, self._policy = site, intake, policy
+        self._site, self._intake = site, intake
         self._logger = Dt80(dialogue, password.get_secret_value() if password else None)
         self.programmer = Programmer(site, dialogue, self._logger, intake)
         self.catch_up, self.clock = CatchUp(site, self._logger), ClockKeeper(site, self._logger)
         self.job: Job | None = None  # None until the logger has been set up
-        self.calm_until_s = 0.0
+        self.wanted = Sampling()
         self._letter = ""
         self._set_up_s = self._switched_s = self._replace_after_s = self._storm_after_s = 0.0
         self._noisy_until_s = 0.0
@@ -105,7 +105,7 @@ class Control:
         self.job, self._set_up_s = job, loop.time()
 
     def _wanted_letter(self, job: Job, now_s: float) -> str:
-        storm = self._policy.storm and now_s >= max(self.calm_until_s, self._storm_after_s)
+        storm = self.wanted.fast and now_s >= self._storm_after_s
         return job.schedules[-1 if storm else 0].letter
 
     def _needs_switching(self, job: Job, now_s: float) -> bool:

@@ -8,7 +8,7 @@ from drivers.dt80.answers import StoreListing
 from drivers.dt80.job import Job
 from drivers.dt80.zone import EARLIEST_US, RESET_TO_US, change_between, offset_at
 from drivers.times import HOUR_US, SECOND_US
-from ifms_daemon.service.acquisition.dt80.checkpoint import (
+from ifms_daemon.service.acquisition.dt80.state.checkpoint import (
     CUT_US,
     SAVE_EVERY_S,
     TICK_US,

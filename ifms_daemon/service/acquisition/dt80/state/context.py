@@ -7,18 +7,19 @@ from zoneinfo import ZoneInfo
 
 from drivers.dt80.job import Job
 from drivers.errors import InputError
-from ifms_daemon.service.acquisition.dt80.checkpoint import Ledger
-from ifms_daemon.service.acquisition.dt80.missed import note_restart
-from ifms_daemon.service.acquisition.host import HostClock
+from ifms_daemon.service.acquisition.dt80.state.checkpoint import Ledger
+from ifms_daemon.service.acquisition.dt80.state.missed import note_restart
+from ifms_daemon.service.acquisition.source.host import HostClock
+from ifms_daemon.service.acquisition.source.recorder import Recorder
 from ifms_daemon.settings.job import job_of
 from ifms_daemon.settings.model import Settings
-from ifms_daemon.store.store import Store
 
 log = logging.getLogger(__name__)
 
 
 class Site:
-    def __init__(self, settings: Settings, store: Store, host: HostClock) -> None:
+    def __init__(self, settings: Settings, recorder: Recorder, host: HostClock) -> None:
+        self.recorder, store = recorder, recorder.store
         self.settings, self.store, self.host = settings, store, host
         self.zone = ZoneInfo(settings.logger.timezone)
         self.controls = settings.logger.mode == "control"

@@ -4,7 +4,7 @@ import pytest
 from drivers.dt80.zone import EARLIEST_US
 from drivers.errors import InputError
 from drivers.scans import Mark, ScanBlock
-from ifms_daemon.service.acquisition.host import HostClock
+from ifms_daemon.service.acquisition.source.host import HostClock
 
 DETROIT = {"timezone": "America/Detroit"}
 BEFORE_CHANGES = ["2025-03-09T06:59:00.300Z", "2025-11-02T05:59:00.300Z"]
@@ -185,5 +185,5 @@ def test_the_checklist_reads_and_sets_the_clock(field):
 @pytest.mark.parametrize(("answer", "synchronised"), [(0, True), (1, True), (5, False), (-1, False)])
 def test_the_kernel_says_whether_the_host_is_synchronised(monkeypatch, answer, synchronised):
     kernel = type("Libc", (), {"adjtimex": staticmethod(lambda timex: answer)})
-    monkeypatch.setattr("ifms_daemon.service.acquisition.host._libc", lambda: kernel)
+    monkeypatch.setattr("ifms_daemon.service.acquisition.source.host._libc", lambda: kernel)
     assert HostClock().is_synchronised() is synchronised

@@ -10,8 +10,8 @@ from collections.abc import Iterator, Sequence
 
 from drivers.dt80.records import DataRecord
 from drivers.scans import Mark, ScanBlock
-from ifms_daemon.service.acquisition.dt80.blocks import Placed
-from ifms_daemon.service.acquisition.dt80.checkpoint import Hole
+from ifms_daemon.service.acquisition.dt80.state.blocks import Placed
+from ifms_daemon.service.acquisition.dt80.state.checkpoint import Hole
 from ifms_daemon.store.store import Store
 
 Identity = tuple[int, str]

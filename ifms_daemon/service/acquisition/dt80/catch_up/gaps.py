@@ -5,9 +5,9 @@ import logging
 
 from drivers.scans import Mark
 from drivers.times import HOUR_US, SECOND_US, format_time
-from ifms_daemon.service.acquisition.dt80.checkpoint import Epoch, Hole, Loss, Position
-from ifms_daemon.service.acquisition.dt80.context import Site
-from ifms_daemon.service.acquisition.dt80.retries import breaks_in
+from ifms_daemon.service.acquisition.dt80.catch_up.retries import breaks_in
+from ifms_daemon.service.acquisition.dt80.state.checkpoint import Epoch, Hole, Loss, Position
+from ifms_daemon.service.acquisition.dt80.state.context import Site
 from ifms_daemon.store.tables.history import Gap
 
 log = logging.getLogger(__name__)

@@ -7,9 +7,9 @@ from collections import deque
 from drivers.dt80.driver import ClockReading, Dt80
 from drivers.dt80.zone import EARLIEST_US, offset_at
 from drivers.times import DAY_US, SECOND_US
-from ifms_daemon.service.acquisition.dt80.context import Site
-from ifms_daemon.service.acquisition.dt80.missed import note_unheard_resets
-from ifms_daemon.service.acquisition.dt80.timeline import FAR_US
+from ifms_daemon.service.acquisition.dt80.live.timeline import FAR_US
+from ifms_daemon.service.acquisition.dt80.state.context import Site
+from ifms_daemon.service.acquisition.dt80.state.missed import note_unheard_resets
 from ifms_daemon.store.tables.history import ClockCorrection
 
 log = logging.getLogger(__name__)

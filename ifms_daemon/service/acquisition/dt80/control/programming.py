@@ -6,9 +6,9 @@ import re
 from drivers.dt80.dialogue import Dialogue
 from drivers.dt80.driver import Dt80
 from drivers.dt80.job import GENERATIONS, Job, is_own
-from ifms_daemon.service.acquisition.dt80.context import Site
-from ifms_daemon.service.acquisition.dt80.intake import Intake
-from ifms_daemon.service.acquisition.dt80.messages import foreign_job
+from ifms_daemon.service.acquisition.dt80.live.intake import Intake
+from ifms_daemon.service.acquisition.dt80.state.context import Site
+from ifms_daemon.service.acquisition.dt80.state.messages import foreign_job
 
 log = logging.getLogger(__name__)
 

@@ -17,9 +17,9 @@ from drivers.dt80.job import Schedule
 from drivers.dt80.zone import EARLIEST_US, RESET_TO_US, offsets_of
 from drivers.scans import Mark
 from drivers.times import DAY_US, HOUR_US, SECOND_US, format_time
-from ifms_daemon.service.acquisition.dt80 import missed
-from ifms_daemon.service.acquisition.dt80.checkpoint import TICK_US, Epoch, Ledger, Loss, Position
-from ifms_daemon.service.acquisition.dt80.missed import SLACK_US
+from ifms_daemon.service.acquisition.dt80.state import missed
+from ifms_daemon.service.acquisition.dt80.state.checkpoint import TICK_US, Epoch, Ledger, Loss, Position
+from ifms_daemon.service.acquisition.dt80.state.missed import SLACK_US
 
 log = logging.getLogger(__name__)
 

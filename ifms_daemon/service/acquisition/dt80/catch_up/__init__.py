@@ -1,0 +1,1 @@
+"""Fetching missed scans from the logger's memory."""

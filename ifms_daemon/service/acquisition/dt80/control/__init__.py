@@ -1,0 +1,1 @@
+"""What `control` mode does to the logger: its job, its schedules and its clock."""
