@@ -1,15 +1,16 @@
 """Scans made from the reference solid model's influence lines, and records made from scans."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from drivers.scans import ScanBlock, Status
 from drivers.times import SECOND_US, parse_time
-from ifms_daemon.mechanics.influence import Influence
 from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.pipeline import Pipeline
 from tests.support.parts import DATA
+from tests.support.plates import model_of
 from tests.support.stations import station
 
 START_US = parse_time("2014-05-01T10:00:00Z")
@@ -19,7 +20,7 @@ STORM_GAUGES = ("R0", "H1", "H3", "H5", "H7")
 @cache
 def reference_influence():
     table = np.loadtxt(DATA / "influence-ifms.csv", delimiter=",", skiprows=1)
-    return Influence(table[:, 0], np.ascontiguousarray(table[:, 1:].T) * 1e-11)
+    return replace(model_of("ifms"), strain=np.ascontiguousarray(table[:, 1:].T) * 1e-11)
 
 
 def band_load(mpa, top=0.45, bottom=0.95):

@@ -6,8 +6,8 @@ from drivers.arrays import Floats
 from drivers.scans import ScanBlock
 from ifms_daemon.settings.model import Settings
 
-# In m/s, degrees Celsius and metres. An anemometer's offset may put a calm a little below zero.
-_POSSIBLE = {"wind": (-2, 90), "temperature": (-70, 70), "water_level": (-10, 10)}
+# In each kind's own unit. An anemometer's offset may put a calm a little below zero.
+_POSSIBLE = {"wind": (-2, 90), "temperature": (-70, 70), "water_level": (-10, 10), "drift": (-10, 10)}
 # What instruments write for "no data". Scaled from millimetres, -888 would pass for a water level.
 _NO_DATA = (888, 999, 999.9, 6999, 7999, 8888, 9999, 9999.9, 99999)
 

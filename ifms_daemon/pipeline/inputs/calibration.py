@@ -1,6 +1,6 @@
 """A dated calibration of the gauges. A scan is computed with the latest one that is valid at its time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 ALWAYS_US = -(2**62)
@@ -40,3 +40,7 @@ class Calibration:
     zeroed_us: int | None = None  # when its zeros were measured
     overridden: str = ""  # the objection to its zeros that `--force` overrode
     doubt: str = ""  # why its zeros are in doubt, as after a change of logger; its scans are then suspect
+    # What this entry itself determined ("zero", "gain", "noise", "temperature", "wiring" or "doubt"), each
+    # with its gauges. It carries the rest over from earlier entries. None in the first release's entries.
+    measured: Mapping[str, Sequence[str]] | None = None
+    serves_earlier: bool = False  # a zero that also holds for all earlier scans, if it is the earliest
