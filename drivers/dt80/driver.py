@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from drivers.dt80.answers import StoreListing, midnight_us, parse_listing, time_of_day_us
 from drivers.dt80.dialogue import Dialogue, NoAnswerError, Reply
-from drivers.dt80.job import Job
+from drivers.dt80.job import Job, Schedule
 from drivers.dt80.protocol import XON, Refusal, UnloadEnd
 from drivers.dt80.records import DataRecord
 from drivers.times import SECOND_US, to_datetime
@@ -119,9 +119,8 @@ class Dt80:
             if answer.refusal:
                 await self._dialogue.ask(end)
                 return answer.refusal
-        halts = [f"H{schedule.letter}" for schedule in job.schedules[1:]]
         # Making the stores takes a real logger a while.
-        return (await self._dialogue.ask(end, *halts, timeout_s=120)).refusal
+        return (await self._dialogue.ask(end, *job.halts(), timeout_s=120)).refusal
 
     async def run_stored_job(self, name: str) -> Refusal | None:
         return (await self._dialogue.ask(f'RUNJOB"{name}"', timeout_s=30)).refusal
@@ -130,6 +129,10 @@ class Dt80:
         """Switch to one schedule. It starts before the others stop, and again in case that was refused."""
         halts = [f"H{each.letter}" for each in job.schedules if each.letter != letter]
         await self._insist(f"G{letter}", *halts, *[f"G{letter}"] * bool(halts))
+
+    async def set_period(self, schedule: Schedule) -> Refusal | None:
+        """Give a schedule of the running job this one's period, until the job is started again."""
+        return (await self._insist(f"R{schedule.letter}{schedule.period_text()}")).refusal
 
     async def start_logging(self) -> None:
         await self._insist("LOGON")

@@ -58,10 +58,13 @@ class Schedule:
     def names(self) -> tuple[str, ...]:
         return tuple(channel.name for channel in self.channels)
 
-    def text(self) -> str:
+    def period_text(self) -> str:
         unit, size = next((unit, size) for unit, size in _UNITS_MS if self.period_ms % size == 0)
+        return f"{self.period_ms // size}{unit}"
+
+    def text(self) -> str:
         keep = f"{self.keep_hours}H" if self.keep_hours % 24 else f"{self.keep_hours // 24}D"
-        trigger = f'R{self.letter}("B:",DATA:OV:{keep}){self.period_ms // size}{unit}'
+        trigger = f'R{self.letter}("B:",DATA:OV:{keep}){self.period_text()}'
         return " ".join([trigger, *(channel.text() for channel in self.channels)])
 
 
@@ -95,7 +98,12 @@ class Job:
         return is_own(name) and name.upper()[:-1] == self.name[:-1]
 
     def lines(self) -> list[str]:
-        return [f'BEGIN"{self.name}"', *(each.text() for each in self.schedules), "LOGON", "END"]
+        """Write the job. Whenever it starts, as after a power cut, only its first schedule runs."""
+        halts = [" ".join(self.halts())] if len(self.schedules) > 1 else []
+        return [f'BEGIN"{self.name}"', *(each.text() for each in self.schedules), *halts, "LOGON", "END"]
+
+    def halts(self) -> list[str]:
+        return [f"H{each.letter}" for each in self.schedules[1:]]
 
 
 def is_own(name: str) -> bool:

@@ -4,6 +4,8 @@ import argparse
 import math
 import os
 import re
+import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -20,8 +22,18 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         options.setdefault("formatter_class", argparse.RawDescriptionHelpFormatter)
         super().__init__(allow_abbrev=False, **options)
-        # As from Python 3.14 on, -0.2,0.1 and -1e-3 are values, and not unknown flags.
-        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def parse_known_args(
+        self, args: Iterable[str] | None = None, namespace: Any = None
+    ) -> tuple[Any, list[str]]:
+        """Take -0.2,0.1 and -1e-3 for a flag's value. Before Python 3.14, they would be unknown flags."""
+        words: list[str] = []
+        for word in sys.argv[1:] if args is None else args:
+            if words and re.fullmatch(r"--[\w-]+", words[-1]) and re.match(r"-\.?\d", word):
+                words[-1] += f"={word}"
+            else:
+                words.append(word)
+        return super().parse_known_args(words, namespace)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message}. See `{self.prog} --help`.\n")
@@ -45,10 +57,16 @@ def config_path(arguments: argparse.Namespace) -> Path:
     return getattr(arguments, "config", Path(os.environ.get("IFMS_CONFIG") or "config.toml"))
 
 
-def settings_of(arguments: argparse.Namespace) -> "Settings":
+def settings_of(arguments: argparse.Namespace, *, warn: bool = True) -> "Settings":
+    """Load the settings, and tell on standard error what is implausible in them."""
     from ifms_daemon.settings.load import load_settings
+    from ifms_daemon.settings.plausibility.warnings import warnings_of
 
-    return load_settings(config_path(arguments))
+    path = config_path(arguments)
+    settings = load_settings(path)
+    for warning in warnings_of(settings) if warn else ():
+        print(f"ifms: warning: {path}: {warning}", file=sys.stderr)
+    return settings
 
 
 def add_period(parser: argparse.ArgumentParser) -> None:

@@ -89,7 +89,7 @@ def emulated_logger(
     if job or history_s:
         own = job_of(settings)
         lines = (replace(own, name="SITE") if job == "foreign" else own).lines()
-        for line in ["/H", "P15=2", *lines, *(f"H{each.letter}" for each in own.schedules[1:])]:
+        for line in ["/H", "P15=2", *lines]:
             if complaint := logger.console.interpreter.obey(line):
                 cause = f"the emulated logger refuses its job ({complaint[0]})"
                 raise InputError("[sampling]", cause, "Check each channel and keep_days.")

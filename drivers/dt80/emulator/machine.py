@@ -55,6 +55,7 @@ class Machine:
         self._signal = signal
         self._random = random.Random(seed)
         self._busy_until_us = 0
+        self._waiting = ""  # the schedule whose scan is overdue
         self.restore_defaults()
 
     def restore_defaults(self) -> None:
@@ -87,8 +88,11 @@ class Machine:
     def set_clock(self, stamp_us: int) -> None:
         self.clock = replace(self.clock, set_at_us=self.now_us, set_to_us=stamp_us)
         self._busy_until_us = 0
+        self._waiting = ""
 
     def next_scan_in_us(self) -> int | None:
+        if any(each.letter == self._waiting for each in self.going):
+            return max(self._busy_until_us - self.stamp_us, 0)
         return min((each.period_us - self.stamp_us % each.period_us for each in self.going), default=None)
 
     def read(self, channels: tuple[Channel, ...], time_us: Ints) -> tuple[Floats, Codes]:
@@ -126,13 +130,24 @@ class Machine:
                 after_us - after_us % each.period_us + each.period_us, self.stamp_us + 1, each.period_us
             )
         )
+        if self._waiting not in going:
+            self._waiting = ""
         stamps: dict[str, list[int]] = {}
         for nominal_us, letter in due:
-            # A scan that falls due while another is being read is skipped.
+            if self._waiting in going and self._busy_until_us <= nominal_us:
+                self._begin_scan(going[self._waiting], self._busy_until_us, stamps)
             if nominal_us >= self._busy_until_us:
-                self._busy_until_us = nominal_us + int(sum(self.reading_times_us(going[letter].channels)))
-                stamps.setdefault(letter, []).append(nominal_us + self._random.randrange(LATEST_STAMP_US))
+                self._begin_scan(going[letter], nominal_us, stamps)
+            elif self.quirks.overruns == "late":
+                self._waiting = letter
+        if self._waiting in going and self._busy_until_us <= self.stamp_us:
+            self._begin_scan(going[self._waiting], self._busy_until_us, stamps)
         return [self._take(going[letter], np.array(each, np.int64)) for letter, each in stamps.items()]
+
+    def _begin_scan(self, schedule: HeldSchedule, start_us: int, stamps: dict[str, list[int]]) -> None:
+        self._waiting = ""
+        self._busy_until_us = start_us + int(sum(self.reading_times_us(schedule.channels)))
+        stamps.setdefault(schedule.letter, []).append(start_us + self._random.randrange(LATEST_STAMP_US))
 
     def _take(self, schedule: HeldSchedule, stamp_us: Ints) -> Taken:
         assert self.job

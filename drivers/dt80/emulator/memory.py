@@ -65,6 +65,10 @@ class HeldSchedule:
     store: ScheduleStore
     going: bool = True
     logging: bool = False
+    written_period_us: int = field(init=False)  # as in the job's text, to which it returns at a start
+
+    def __post_init__(self) -> None:
+        self.written_period_us = self.period_us
 
 
 @dataclass(slots=True)

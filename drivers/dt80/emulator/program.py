@@ -58,6 +58,8 @@ class Draft:
 
 def start(machine: Machine, job: HeldJob) -> None:
     machine.job = job
+    for schedule in job.schedules.values():
+        schedule.period_us = schedule.written_period_us
     control(machine, ["G", "LOGOFF", *job.controls])
 
 

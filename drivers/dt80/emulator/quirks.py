@@ -25,6 +25,7 @@ class Quirks:
     unload_end: Literal["sealed", "unsealed", "words"] = "sealed"
     answers_clock_setting: bool = True
     tells_its_state: bool = True  # parameters, STATUS9 and free memory
+    overruns: Literal["skipped", "late"] = "skipped"  # a scan that falls due while another is being read
     unload_delay_s: float = 0.02
     readings_per_s: float = 25
     memory_mb: float = 128

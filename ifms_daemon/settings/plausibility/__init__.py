@@ -1,0 +1,1 @@
+"""Find settings that are valid, but probably not what was meant."""
