@@ -1,6 +1,5 @@
 """A station's data folder: everything on disk behind one object, which any thread may use."""
 
-import os
 from contextlib import AbstractContextManager, ExitStack, suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,23 +12,23 @@ from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.recovery.backup import back_up
 from ifms_daemon.store.recovery.salvage import finish_salvage, set_aside_files
+from ifms_daemon.store.recovery.stand_in import StandIn
 from ifms_daemon.store.scans.table import Scans
 from ifms_daemon.store.sqlite.connections import sibling
 from ifms_daemon.store.sqlite.database import Database
-from ifms_daemon.store.sqlite.lock import lock_folder
 from ifms_daemon.store.sqlite.schema import FILE_NAME
 from ifms_daemon.store.tables import facts, history, inputs
 from ifms_daemon.store.tables.outbox import Outbox
 from ifms_daemon.store.tables.recompute import Lost, Recompute
 from ifms_daemon.store.tables.windows import Windows
 from ifms_daemon.store.writing.overflow import Overflow
-from ifms_daemon.store.writing.upkeep import IntegrityScan, Upkeep, free_bytes
+from ifms_daemon.store.writing.upkeep import IntegrityScan, Upkeep, free_bytes, lane_readers
 from ifms_daemon.store.writing.writer import QueuedDatabase
 
 
 @dataclass(frozen=True, slots=True)
 class StoreHealth:
-    free_bytes: int
+    free_bytes: int | None
     size_bytes: int
     write_error: str | None
     dropped_scans: int  # since the daemon started, for want of room
@@ -39,7 +38,6 @@ class StoreHealth:
 class Store:
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._closing = ExitStack()
         self.path = database.path
         self.scans = Scans(database)
         self.windows = Windows(database, lambda: self.outbox)
@@ -63,6 +61,7 @@ class Store:
 
     @classmethod
     def for_reading(cls, data_dir: Path) -> Self:
+        """Open an existing store to read it, also beside a running daemon."""
         if not cls.exists(data_dir):
             fix = "Check station.data_dir, or fill it with `ifms run` or `ifms replay --import`."
             raise InputError(data_dir, "holds no store", fix)
@@ -72,7 +71,10 @@ class Store:
 
     @classmethod
     def for_writing(cls, data_dir: Path) -> Self:
-        """Safe beside a running daemon. Each write commits before it returns."""
+        """Open or create the store for a command, also beside a running daemon.
+
+        Each write commits before it returns.
+        """
         _make_folder(data_dir)
         finish_salvage(data_dir / FILE_NAME)
         database = Database(data_dir / FILE_NAME, writable=True)
@@ -81,21 +83,20 @@ class Store:
 
     @classmethod
     def for_daemon(cls, settings: Settings) -> Self:
-        """Holds the folder's lock. Writes only queue, and are on disk within a second."""
-        data_dir = settings.station.data_dir
-        _make_folder(data_dir)
-        path = data_dir / FILE_NAME
-        if path.exists() and not os.access(path, os.R_OK | os.W_OK):
-            raise InputError(
-                path, "can't be written by this user", "Give the data folder to the daemon's user."
-            )
-        database, patrol = QueuedDatabase(path), IntegrityScan()
+        """Open the store for the one daemon, whatever state the disk is in.
+
+        Writes only queue, and are on disk within a second, or as soon as the disk takes them.
+        """
+        database = QueuedDatabase(settings.station.data_dir / FILE_NAME)
+        integrity = IntegrityScan()
         store = cls(database)
         with ExitStack() as on_failure:
             on_failure.callback(store.close)
-            store._closing.enter_context(lock_folder(data_dir))
-            database.open(patrol.first_look, lambda: store.outbox)
-            database.start(Upkeep(settings, store.outbox, patrol).step, store._overflow.note)
+            if not database.open(integrity.first_look, lambda: (store.calibrations.all(), store.outbox)):
+                stand_in = StandIn(database.path, lane_readers(settings))
+                database.read_from(stand_in.connection)
+                database.write(stand_in.rejoin(database, store.outbox))
+            database.start(Upkeep(settings, store.outbox, integrity).step, store._overflow.note)
             on_failure.pop_all()
         return store
 
@@ -106,14 +107,14 @@ class Store:
         self.close()
 
     def close(self) -> None:
-        with self._closing:
-            self._database.close()
+        self._database.close()
 
     def flush(self) -> bool:
-        """Waits until all writes so far are on disk. False if the disk refuses them."""
+        """Wait until all writes so far are on disk. Return False if the disk refuses them."""
         return self._database.flush()
 
     def together(self) -> AbstractContextManager[None]:
+        """Gather this thread's writes into one transaction."""
         return self._database.together()
 
     @cached_property
@@ -121,7 +122,7 @@ class Store:
         return Outbox(self._database)
 
     def conditions(self, start_us: int | None = None, end_us: int | None = None) -> Conditions:
-        """Enough to compute the period: its thickness readings come with each source's last before it."""
+        """Read what the period's records depend on, with each source's last thickness before it."""
         earlier = {
             self.thickness.last(source, start_us, usable=usable)
             for source in (get_args(ThicknessSource) if start_us is not None else ())
@@ -135,11 +136,11 @@ class Store:
         )
 
     def conditions_version(self) -> int:
-        """Changes when any process adds a calibration, a thickness or a test span."""
+        """Return a number that changes when any process adds a calibration, a thickness or a test span."""
         return int(facts.Notes(self._database, "version").get("conditions", 0))
 
     def facts_after(self, fact_id: int, limit: int) -> list[facts.Fact]:
-        """What was added or changed since, in that order, by any process."""
+        """Return the facts that any process has added or changed since this one, in that order."""
         with self._database.reading() as connection:
             return facts.select(connection, "WHERE id > ? ORDER BY id LIMIT ?", fact_id, limit)
 
@@ -147,17 +148,26 @@ class Store:
         return back_up(self._database, target)
 
     def owns(self, path: Path) -> bool:
-        """Whether it is the store's file or one of SQLite's beside it, which no output may replace."""
+        """Tell whether a path is the store's file or one of SQLite's beside it, which nothing may replace."""
         return path.resolve() in {sibling(self.path.resolve(), end) for end in ("", "-wal", "-shm")}
 
     def health(self) -> StoreHealth:
-        size_bytes = free = 0
+        """Look at the disk, which may take seconds on a failing card."""
+        size_bytes = 0
+        free = None
+        aside = []
         with suppress(OSError):
             free = free_bytes(self.path.parent)
+            aside = set_aside_files(self.path)
             for file in (self.path, sibling(self.path, "-wal")):
                 size_bytes += file.stat().st_size
         damage = None
-        if aside := set_aside_files(self.path):
+        if self._database.damage and self._database.write_error:
+            damage = (
+                f"The store is damaged ({self._database.damage}), and no new one can be made beside it. "
+                "Make room on the disk; until then new scans are held in memory."
+            )
+        elif aside:
             damage = (
                 f"The store was damaged, and what could be read was saved. Copy {aside[-1].name} away "
                 "from the data folder and delete it there."

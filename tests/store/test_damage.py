@@ -94,7 +94,7 @@ def test_damage_to_any_page_never_stops_a_start_or_yields_a_wrong_scan(settings,
 
 
 def test_damage_under_a_running_daemon_is_found_unasked(settings, path, monkeypatch):
-    monkeypatch.setattr(upkeep, "PATROL_STEP_S", 0.01)
+    monkeypatch.setattr(upkeep, "INTEGRITY_STEP_S", 0.01)
     monkeypatch.setattr(writer, "IDLE_S", 0.01)
     many = scans(60_000, first=AFTER)  # more than the connection's cache holds
     with Store.for_writing(path.parent) as store:
@@ -167,8 +167,6 @@ def test_a_file_emptied_under_the_daemon_is_noticed_and_its_scans_are_asked_for_
 def test_with_no_room_for_a_salvage_logging_goes_on_with_the_calibrations(settings, path):
     overwrite(path, 0, b"\xff" * 100)
     damaged = path.read_bytes()
-    with full_disk(), pytest.raises(InputError, match="Make room"):
-        Store.for_daemon(settings)
     with full_disk(room_bytes=len(damaged) // 4), Store.for_daemon(settings) as store:
         store.scans.add(scans(3, first=AFTER))
         assert store.flush() and store.scans.count() == 3 and store.health().damage
@@ -185,7 +183,7 @@ def test_facts_after_a_total_loss_still_follow_a_sinks_cursor(settings):
         cursor = store.facts_after(0, 99)[-1].id
         for file in (store.path, Path(f"{store.path}-wal")):
             overwrite(file, 0, b"?" * file.stat().st_size)
-        store._database._met_damage(DamageError())  # as the patrol does in time
+        store._database._met_damage(DamageError())  # as the integrity scan does in time
         store.weather.add(at(0), {"wind_m_s": 3.0})
         assert store.flush()
         assert "weather" in {fact.kind for fact in store.facts_after(cursor, 99)}

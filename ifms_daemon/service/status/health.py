@@ -68,7 +68,7 @@ class Health:
             logger_trouble=logger.trouble,
             job_trouble=logger.warning,
             clock_drift_s=logger.clock_drift_s,
-            disk_free_mb=disk.free_bytes / 1e6 if disk else None,
+            disk_free_mb=disk.free_bytes / 1e6 if disk and disk.free_bytes is not None else None,
             thickness_stale=bool(measured)
             and thickness_at(instruments, live.conditions.thickness, now_us) is None,
             instrument_trouble=" ".join(self.instruments.troubles.values()),
@@ -98,7 +98,7 @@ class Health:
             "logger": asdict(logger),
             "sinks": {sink.name: asdict(sink.state) for sink in self.sinks},
             "store": {
-                "free_mb": round(disk.free_bytes / 1e6) if disk else None,
+                "free_mb": round(disk.free_bytes / 1e6) if disk and disk.free_bytes is not None else None,
                 "size_mb": round(disk.size_bytes / 1e6, 1) if disk else None,
                 "dropped_scans": disk.dropped_scans if disk else None,
                 "recomputing": self.recomputer.spans_waiting > 0,

@@ -5,8 +5,9 @@ again or the new one complete.
 """
 
 import logging
+import os
 import sqlite3
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, nullcontext, suppress
 from datetime import UTC, datetime
 from itertools import count, pairwise
@@ -16,7 +17,7 @@ from typing import Any
 from ifms_daemon.store.recovery.carve import carve
 from ifms_daemon.store.recovery.rows import SHAPES, check_row
 from ifms_daemon.store.scans.codec import ScanRow, decode
-from ifms_daemon.store.scans.slots import PLACE_BITS, SLOT_US, merge
+from ifms_daemon.store.scans.slots import PLACE_BITS, SLOT_US, believed_span, merge
 from ifms_daemon.store.sqlite import schema
 from ifms_daemon.store.sqlite.connections import connect, create_for_folders_owner, sibling
 from ifms_daemon.store.sqlite.database import LATEST_US
@@ -31,6 +32,7 @@ _ID_MARGIN = 1_000_000  # beyond any fact that was lost, which a sink's cursor m
 
 
 def set_aside_files(path: Path) -> list[Path]:
+    """List the damaged stores that lie beside this one, the oldest first."""
     return sorted(path.parent.glob(f"{path.stem}-damaged-*{path.suffix}"))
 
 
@@ -40,10 +42,13 @@ def salvage(
     stop: Callable[[], bool],
     *,
     source: sqlite3.Connection | None = None,
-    frugal: bool = False,
+    facts_only: bool = False,
     last_fact_id: int = 0,
 ) -> None:
-    """`source` is a connection that still has the file. `frugal` saves only the facts, which are small."""
+    """Replace the damaged file with a new one that holds its sound rows.
+
+    `source` is a connection that still has the file. `facts_only` is for a disk with little room.
+    """
     path.parent.mkdir(exist_ok=True)
     new = sibling(path, ".salvaged")
     new.unlink(missing_ok=True)
@@ -55,7 +60,8 @@ def salvage(
             target.execute("BEGIN")
             target.set_progress_handler(stop, 1000)  # a winter takes minutes, and SIGTERM can't wait
             with target:
-                _rescue(path, source, ["facts"] if frugal else SHAPES, target)
+                if not _copy_tables(path, source, ["facts"] if facts_only else SHAPES, target).get("scans"):
+                    _note_lost_scans(target)
                 _mend(target, last_fact_id)
             scans = target.execute("SELECT total(count) FROM scans").fetchone()[0]
     except BaseException:
@@ -65,6 +71,13 @@ def salvage(
     aside = _set_aside(path)
     finish_salvage(path)
     log.error("saved %d scans%s", scans, f"; the damaged file is now {aside}" if aside else "")
+
+
+def rescue_facts(path: Path, target: sqlite3.Connection) -> None:
+    """Copy the sound facts of a file that may be damaged. Raises OSError if it can't be opened at all."""
+    os.close(os.open(path, os.O_RDONLY | os.O_NONBLOCK))
+    if path.is_file():
+        _copy_tables(path, None, ["facts"], target)
 
 
 def _set_aside(path: Path) -> Path | None:
@@ -80,6 +93,7 @@ def _set_aside(path: Path) -> Path | None:
 
 
 def finish_salvage(path: Path) -> None:
+    """Put a finished salvage in the store's place, if a power cut came between the two renames."""
     new = sibling(path, ".salvaged")
     if new.exists() and not path.exists():
         for suffix in ("-wal", "-shm", "-journal"):
@@ -87,36 +101,44 @@ def finish_salvage(path: Path) -> None:
         new.rename(path)
 
 
-def _rescue(
+def _copy_tables(
     path: Path, source: sqlite3.Connection | None, tables: Iterable[str], target: sqlite3.Connection
-) -> None:
+) -> dict[str, bool]:
+    """Copy the sound rows, from the pages where SQLite fails. Return whether each table was whole."""
     whole = {table: _copy(path, source, table, target) for table in tables}
     broken = {len(SHAPES[table]): table for table in whole if not whole[table]}
     for row in carve(path) if broken and path.exists() else ():
         if table := broken.get(len(row)):
             _keep(target, table, [row])
-    if not whole.get("scans"):
-        _note_lost_scans(target)
+    return whole
 
 
 def _copy(path: Path, source: sqlite3.Connection | None, table: str, target: sqlite3.Connection) -> bool:
-    """Says whether the table could be read whole."""
-    # Read-only, so that closing it can't fold the log into the damaged file.
-    with nullcontext(source) if source else closing(connect(path, "mode=ro")) as connection:
-        cursor, whole = connection.cursor(), True
-        while True:
-            try:
-                rows = (cursor if cursor.description else cursor.execute(f"SELECT * FROM {table}")).fetchmany(
-                    200
-                )
-            except (sqlite3.DatabaseError, UnicodeDecodeError):
-                return False
-            if not rows:
-                return whole
-            whole &= _keep(target, table, rows)
+    """Copy a table's sound rows through SQLite. Return whether it could be read whole."""
+    whole = True
+    for rows in _pages_of_rows(path, source, table):
+        whole &= rows is not None and _keep(target, table, rows)
+    return whole
+
+
+def _pages_of_rows(
+    path: Path, source: sqlite3.Connection | None, table: str
+) -> Iterator[list[Sequence[Any]] | None]:
+    """Yield the table's rows a few at a time, and None where SQLite can go no further."""
+    try:
+        # Read-only, so that closing it can't fold the log into the damaged file.
+        with nullcontext(source) if source else closing(connect(path, "mode=ro")) as connection:
+            # A garbled schema may lead to another table's rows, or to none, without an error.
+            schema.format_of(connection, path)
+            cursor = connection.execute(f"SELECT * FROM {table}")
+            while rows := cursor.fetchmany(200):
+                yield rows
+    except (sqlite3.DatabaseError, UnicodeDecodeError):
+        yield None
 
 
 def _keep(target: sqlite3.Connection, table: str, rows: Iterable[Sequence[Any]]) -> bool:
+    """Insert the rows that pass their checks. Return whether all did."""
     all_sound = True
     for row in rows:
         try:
@@ -137,10 +159,12 @@ def _has_scans(target: sqlite3.Connection, row: Sequence[Any]) -> bool:
 
 
 def _note_lost_scans(target: sqlite3.Connection) -> None:
-    """A lost row was a whole slot, a scan in a slot that was still open, or beyond all that is left."""
+    """Note where scans may be lost: in empty slots, in the slot that was open, and beyond both ends."""
     slots = target.execute(
         f"SELECT id >> {PLACE_BITS}, min(first_us), max(last_us), count(*) FROM scans GROUP BY 1 ORDER BY 1"
     ).fetchall()
+    if believed_us := believed_span(target):
+        slots = [each for each in slots if each[2] >= believed_us[0] and each[1] <= believed_us[1]]
     gaps = [Gaps.of(fact) for fact in facts.select(target, "WHERE kind = ?", Gaps.kind)]
     for (slot, _, last_us, _), (later, first_us, _, _) in pairwise(slots):
         empty_us = (slot + 1) * SLOT_US, later * SLOT_US
@@ -154,7 +178,7 @@ def _note_lost_scans(target: sqlite3.Connection) -> None:
 
 
 def _mend(target: sqlite3.Connection, last_fact_id: int) -> None:
-    """Queues the windows whose entries were lost, and has those that were lost computed again."""
+    """Queue the windows whose entries were lost, and have those that were lost computed again."""
     saved_id = target.execute("SELECT max(seq) FROM sqlite_sequence").fetchone()[0] or 0
     target.execute("DELETE FROM sqlite_sequence")
     target.execute(

@@ -13,8 +13,9 @@ import numpy as np
 
 from drivers.arrays import Ints
 from drivers.scan_identity import distinct_scans
-from drivers.scans import ScanBlock
+from drivers.scans import Mark, ScanBlock
 from ifms_daemon.store.scans.codec import ScanRow, decode, encode
+from ifms_daemon.store.sqlite.database import EARLIEST_US, LATEST_US
 
 SLOT_US = 600_000_000
 PLACE_BITS = 20
@@ -53,6 +54,33 @@ def rows_in(connection: sqlite3.Connection, slot: int) -> list[ScanRow]:
 def block_of(rows: Sequence[ScanRow]) -> ScanBlock:
     block = ScanBlock.join([decode(row) for row in rows])
     return block if len(rows) == 1 else block.take(distinct_scans(block)).in_time_order()
+
+
+def believed_span(connection: sqlite3.Connection, before_us: int = LATEST_US) -> tuple[int, int] | None:
+    """Return the times of the first and last scans before `before_us` whose stamps are not marked wild."""
+    first_us = _outermost_us(connection, before_us, newest=False)
+    last_us = _outermost_us(connection, before_us, newest=True)
+    return None if first_us is None or last_us is None else (first_us, last_us)
+
+
+def _outermost_us(connection: sqlite3.Connection, before_us: int, *, newest: bool) -> int | None:
+    low, high = ids_of(EARLIEST_US // SLOT_US, (before_us - 1) // SLOT_US)
+    sign, pick, order = (1, "max", "last_us DESC") if newest else (-1, "min", "first_us")
+    between = "FROM scans WHERE id BETWEEN ? AND ?"
+    while (id_ := connection.execute(f"SELECT {pick}(id) {between}", (low, high)).fetchone()[0]) is not None:
+        ids = ids_of(id_ >> PLACE_BITS, id_ >> PLACE_BITS)
+        found: list[int] = []  # times the sign, so that the outermost is the greatest
+        for _, *columns in connection.execute(f"SELECT * {between} ORDER BY {order}", ids).fetchall():
+            row = ScanRow(*columns)
+            if found and max(found) >= sign * (row.last_us if newest else row.first_us):
+                break
+            block = decode(row)
+            believed = ((block.marks & np.uint8(Mark.CLOCK_WILD)) == 0) & (block.time_us < before_us)
+            found += (sign * block.time_us[believed]).tolist()
+        if found:
+            return sign * max(found)
+        low, high = (low, ids[0] - 1) if newest else (ids[1] + 1, high)
+    return None
 
 
 def append(connection: sqlite3.Connection, slot: int, row: ScanRow) -> None:

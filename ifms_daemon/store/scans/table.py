@@ -55,14 +55,10 @@ class Scans:
         if parts:
             yield ScanBlock.join(parts)
 
-    def span(self) -> tuple[int, int] | None:
-        """The first scan's time and the last's."""
-        first, last = self._database.rows(
-            """SELECT (SELECT min(first_us) FROM scans WHERE id <= (SELECT min(id) | ?1 FROM scans)),
-            (SELECT max(last_us) FROM scans WHERE id >= (SELECT max(id) & ~?1 FROM scans))""",
-            (1 << PLACE_BITS) - 1,
-        )[0]
-        return None if first is None else (first, last)
+    def span(self, before_us: int | None = None) -> tuple[int, int] | None:
+        """Return the first scan's time and the last's, passing over those whose stamps are marked wild."""
+        with self._database.reading() as connection:
+            return slots.believed_span(connection, period(None, before_us)[1])
 
     def count(self, start_us: int | None = None, end_us: int | None = None) -> int:
         start_us, end_us = period(start_us, end_us)

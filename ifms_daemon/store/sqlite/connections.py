@@ -20,6 +20,7 @@ def connect(path: Path, options: str = "mode=rw", wait_s: float = 30) -> sqlite3
 
 
 def open_writer(path: Path, wait_s: float = 30) -> sqlite3.Connection:
+    """Open the store for writing, after creating or upgrading it if need be."""
     if not path.exists():
         create_for_folders_owner(path)
     with _closed_on_failure(connect(path, wait_s=wait_s)) as connection:
@@ -34,9 +35,9 @@ def open_writer(path: Path, wait_s: float = 30) -> sqlite3.Connection:
 
 
 def open_reader(path: Path) -> tuple[sqlite3.Connection, bool]:
-    """Also says whether it may be kept: a makeshift one would block a writer, or miss its work."""
+    """Return a reader, and whether it may be kept. A makeshift one would miss a writer's work."""
     if not path.exists() or not path.stat().st_size:
-        return _empty(path), False
+        return in_memory(path), False
     try:
         return _reader(path, "mode=rw", "NORMAL"), True
     except sqlite3.OperationalError as error:
@@ -45,16 +46,30 @@ def open_reader(path: Path) -> tuple[sqlite3.Connection, bool]:
     # SQLite can't make its shared-memory file. With nothing in the log, the main file is the whole truth.
     log = sibling(path, "-wal")
     if log.exists() and log.stat().st_size:
-        return _reader(path, "mode=rw", "EXCLUSIVE"), False
+        try:
+            return _reader(path, "mode=rw", "EXCLUSIVE"), False
+        except sqlite3.OperationalError as error:
+            if schema.is_damage(error):
+                raise
+        # A file that can't be written can't be locked either, and then nobody is changing it.
+        return _reader(path, "mode=ro&vfs=unix-none", "EXCLUSIVE"), False
     return _reader(path, "immutable=1", "NORMAL"), False
 
 
+def in_memory(path: Path) -> sqlite3.Connection:
+    """Return an empty store that lies in memory alone."""
+    connection = connect(path, "mode=memory")
+    schema.upgrade(connection, path)
+    return connection
+
+
 def sibling(path: Path, suffix: str) -> Path:
+    """Return the file beside the store that has this added to its name, such as `-wal`."""
     return path.with_name(path.name + suffix)
 
 
 def create_for_folders_owner(path: Path) -> None:
-    """A file made under sudo must still be writable by the daemon."""
+    """Create an empty file if there is none. One made under sudo goes to the folder's owner, the daemon."""
     with suppress(FileExistsError):
         path.touch(exist_ok=False)
         if os.geteuid() == 0:
@@ -73,12 +88,6 @@ def _reader(path: Path, options: str, locking: str) -> sqlite3.Connection:
         connection.execute("PRAGMA temp_store = MEMORY")
         connection.execute("PRAGMA cache_size = -200")
         return connection
-
-
-def _empty(path: Path) -> sqlite3.Connection:
-    connection = connect(path, "mode=memory")
-    schema.upgrade(connection, path)
-    return connection
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Reads from any thread, and writes that commit before they return. The daemon's are in `writer`."""
+"""Reads from any thread, and writes that commit before they return. The daemon queues its own instead."""
 
 import sqlite3
 import threading
@@ -16,6 +16,7 @@ EARLIEST_US, LATEST_US = -(2**62), 2**62
 
 
 def period(start_us: int | None, end_us: int | None) -> tuple[int, int]:
+    """Fill in a period's open ends."""
     return (EARLIEST_US if start_us is None else int(start_us), LATEST_US if end_us is None else int(end_us))
 
 
@@ -45,13 +46,19 @@ class Database:
         self._lock = threading.RLock()
         self._gathering = threading.local()
 
+    @property
+    def damage(self) -> Exception | None:
+        """Damage that has been met and not yet salvaged. Only the daemon keeps track of it."""
+        return None
+
     @contextmanager
     def reading(self) -> Iterator[sqlite3.Connection]:
-        """Keep it short: the log can't be folded into the file while a read is open."""
+        """Lend a connection to read with. Be brief: an open read keeps SQLite's log from being folded in."""
         with self.explained():
             with self._lock:
                 pool = self._readers
-                connection, keep = (pool.pop() if pool else None), True
+                connection = pool.pop() if pool else None
+            keep = True
             if connection is None:
                 connection, keep = open_reader(self.path)
             try:
@@ -81,7 +88,7 @@ class Database:
 
     @contextmanager
     def together(self) -> Iterator[None]:
-        """This thread's writes inside go into one transaction."""
+        """Gather this thread's writes into one transaction."""
         if getattr(self._gathering, "changes", None) is not None:
             yield
             return
@@ -101,20 +108,21 @@ class Database:
 
     @contextmanager
     def explained(self) -> Iterator[None]:
+        """Turn a failure of the file or the disk into an InputError that says what to do."""
         try:
             yield
-        except sqlite3.DatabaseError as error:
+        except (sqlite3.DatabaseError, OSError) as error:
             if is_damage(error):
                 self._met_damage(error)
                 fix = "`ifms run` sets the file aside and saves what can be read; try again after that."
                 raise InputError(self.path, f"is damaged ({error})", fix) from None
-            if isinstance(error, sqlite3.OperationalError):
+            if isinstance(error, sqlite3.OperationalError | OSError):
                 fix = "Check the data folder's permissions and the disk's free space."
                 raise InputError(self.path, f"can't be used ({error})", fix) from None
             raise
 
     def _met_damage(self, error: Exception) -> None:
-        """Only the daemon may repair the file."""
+        """Do nothing, since only the daemon may repair the file."""
 
     def _submit(self, changes: Sequence[Change]) -> None:
         with self._lock, self.explained():
@@ -130,6 +138,7 @@ class Database:
     def _drop_connections(self) -> None:
         with self._lock:
             connections = [*self._readers, *filter(None, [self._writer])]
-            self._readers, self._writer = [], None
+            self._readers = []
+            self._writer = None
         for connection in connections:
             connection.close()

@@ -1,6 +1,8 @@
 """The file's format. A released step is never edited: a new format is one more step at the end."""
 
 import sqlite3
+from contextlib import closing
+from functools import cache
 from pathlib import Path
 
 from drivers.errors import InputError
@@ -24,11 +26,17 @@ STEPS: tuple[tuple[str, ...], ...] = (
 )
 
 
+# Each format changes the schema, which is how a newer file is told from a flipped bit in its number.
+_SCHEMA_QUERY = "SELECT type, name, tbl_name, sql FROM sqlite_master"
+_MOST_FORMATS = 2**16
+
+
 class DamageError(sqlite3.DatabaseError):
     """Damage that SQLite itself doesn't notice, such as a row that fails its checksum."""
 
 
 def is_damage(error: BaseException) -> bool:
+    """Tell whether an error comes from the file's content, and not from the disk or a lock."""
     if isinstance(error, DamageError):
         return True
     if not isinstance(error, sqlite3.Error):
@@ -44,24 +52,55 @@ def is_damage(error: BaseException) -> bool:
 
 
 def format_of(connection: sqlite3.Connection, path: Path) -> int:
-    """0 for an empty file. Refuses a newer format, and another program's database."""
-    owner, version, tables = connection.execute(
-        "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
-    ).fetchone()
+    """Return the format's number, or 0 for an empty file.
+
+    Refuses a newer format and another program's database, and raises DamageError for a garbled schema.
+    """
+    try:
+        owner, version, tables = connection.execute(
+            "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
+        ).fetchone()
+        found = set(connection.execute(_SCHEMA_QUERY))
+        roots = [root for (root,) in connection.execute("SELECT rootpage FROM sqlite_master WHERE rootpage")]
+    except UnicodeDecodeError:  # SQLite's own message quotes the garbled text
+        raise DamageError("the file's schema is garbled") from None
     if owner != APPLICATION_ID and tables:
         if connection.execute("SELECT 1 FROM sqlite_master WHERE sql LIKE '%widest_us%'").fetchone():
             raise DamageError("the file's header is garbled")
         raise InputError(path, "is another program's database", "Move it away, or change station.data_dir.")
+    one_bit_off = (version ^ len(STEPS)).bit_count() == 1 and found == _schema_of(STEPS)
+    if tables and (one_bit_off or not 1 <= version < _MOST_FORMATS):
+        raise DamageError("the file's header is garbled")
     if version > len(STEPS):
         cause = f"has format {version}, and this release reads up to format {len(STEPS)}"
         raise InputError(path, cause, "Install the newer release again; the file was not touched.")
-    if tables and version < 1:
-        raise DamageError("the file's header is garbled")
+    if tables and (not found >= _schema_of(STEPS[:version]) or len(set(roots)) < len(roots)):
+        raise DamageError("the file's schema is garbled")
     return int(version) if tables else 0
 
 
+def check_header(path: Path) -> None:
+    """Raise DamageError for the flipped bits that SQLite would take for a read-only or different file.
+
+    Closing a file drops this process's locks on it, so call this only while no connection is open.
+    """
+    with path.open("rb") as file:
+        header = file.read(100)
+    if len(header) == 100 and not set(header[18:20]) <= {1, 2}:
+        raise DamageError("the file's header is garbled")
+
+
+@cache
+def _schema_of(steps: tuple[tuple[str, ...], ...]) -> frozenset[tuple[object, ...]]:
+    with closing(sqlite3.connect(":memory:")) as connection:
+        for step in steps:
+            for statement in step:
+                connection.execute(statement)
+        return frozenset(connection.execute(_SCHEMA_QUERY))
+
+
 def upgrade(connection: sqlite3.Connection, path: Path) -> None:
-    """Creates the tables, or brings an older file up to date: all steps or none."""
+    """Create the tables, or bring an older file up to date: all steps or none."""
     if format_of(connection, path) == len(STEPS):
         return
     connection.execute(f"PRAGMA page_size = {PAGE_BYTES}")

@@ -9,7 +9,8 @@ import math
 import sqlite3
 import threading
 import time
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from drivers.errors import InputError
@@ -18,7 +19,8 @@ from ifms_daemon.store.recovery.salvage import finish_salvage
 from ifms_daemon.store.sqlite.connections import open_writer
 from ifms_daemon.store.sqlite.database import Change, Database
 from ifms_daemon.store.sqlite.file_watch import FileWatch
-from ifms_daemon.store.sqlite.schema import is_damage
+from ifms_daemon.store.sqlite.lock import FolderLock
+from ifms_daemon.store.sqlite.schema import DamageError, check_header, is_damage
 
 log = logging.getLogger(__name__)
 
@@ -42,55 +44,105 @@ class QueuedDatabase(Database):
         self._wake = threading.Condition()
         self._due = math.inf  # when the next commit is, by the monotonic clock
         self._retry_after = 0.0
-        self._asked = self._answered = 0  # flushes
+        self._flushes_asked = 0
+        self._flushes_answered = 0
         self._closing = False
+        self._folder_lock = FolderLock(path.parent)
         self._repair = Repair(path)
+        self._stand_in: sqlite3.Connection | None = None
         self._thread: threading.Thread | None = None
 
-    def open(self, inspect: Callable[[sqlite3.Connection], object], read: Callable[[], object]) -> None:
-        """Creates, upgrades or salvages the file. A disk that refuses is tried again later.
+    @property
+    def damage(self) -> Exception | None:
+        """Damage that has been met and not yet salvaged."""
+        return self._repair.damage
 
-        `inspect` looks for any damage, and `read` reads what the daemon can't start without.
+    def open(self, inspect: Callable[[sqlite3.Connection], object], read: Callable[[], object]) -> bool:
+        """Lock the folder, and create, upgrade or salvage the file. Return whether the file can be read.
+
+        `inspect` looks for any damage, and `read` reads what the daemon can't start without. A disk that
+        refuses is tried again later. Raises InputError only for a file or folder that is someone else's.
         """
         for attempt in range(3):
             try:
+                if not attempt:
+                    self._folder_lock.take()
+                    self._check_header()
                 connection = self._connection()
                 if not attempt:
                     inspect(connection)
-                read()
-                self.write_error, self._retry_after = None, 0.0
-                return
+                self._read_or_raise(read)
             except (sqlite3.DatabaseError, OSError) as error:
                 self._failed(error)
-            except InputError:
-                if not self._repair.damage:
-                    raise
-                self._failed(self._repair.damage)
-        if self._repair.frugal:
-            fix = "Make room on the disk, or move the file to another one."
-            raise InputError(self.path, "is damaged, and no new store can be made beside it", fix)
+            else:
+                self.write_error = None
+                self._retry_after = 0.0
+                return True
+        with suppress(sqlite3.DatabaseError, OSError):
+            if self.path.is_file() and self.path.stat().st_size:
+                self._read_or_raise(read)
+                return True
+        self._drop_connections()
+        return False
+
+    def read_from(self, stand_in: sqlite3.Connection) -> None:
+        """Answer reads from this connection until a commit has reached the file."""
+        self._stand_in = stand_in
+
+    @contextmanager
+    def reading(self) -> Iterator[sqlite3.Connection]:
+        with self._lock:
+            if self._stand_in is not None:
+                with self.explained():
+                    yield self._stand_in
+                return
+        with super().reading() as connection:
+            yield connection
 
     def start(self, chore: Chore, gave_up: Callable[[Sequence[Change]], None]) -> None:
+        """Start the thread that commits. `gave_up` hears of changes that there was no room for."""
         self._thread = threading.Thread(target=self._run, args=(chore, gave_up), name="store", daemon=True)
         self._thread.start()
 
     def flush(self) -> bool:
+        """Commit now and wait for it. Return whether the disk took it."""
         with self._wake:
-            self._asked = ticket = self._asked + 1
+            self._flushes_asked = ticket = self._flushes_asked + 1
             self._wake.notify_all()
-            self._wake.wait_for(lambda: self._answered >= ticket or self._thread is None)
+            self._wake.wait_for(lambda: self._flushes_answered >= ticket or self._thread is None)
             return self.write_error is None
 
     def close(self) -> None:
+        """Commit what waits, and give up the file and the folder."""
         with self._wake:
-            self._closing, thread = True, self._thread
+            self._closing = True
+            thread = self._thread
             self._wake.notify_all()
         if thread:
             thread.join()
         if scans := sum(change.scans for change in self._waiting.values()):
             log.error("%d scans never reached the disk, and must be fetched from the logger again", scans)
             self._waiting.clear()
+        self._leave_stand_in()
         super().close()
+        self._folder_lock.release()
+
+    def _check_header(self) -> None:
+        if self.path.is_file():
+            check_header(self.path)
+
+    def _read_or_raise(self, read: Callable[[], object]) -> None:
+        """Raise what lies behind a reader's InputError, so that it is handled as the writer's errors are."""
+        try:
+            read()
+        except InputError as error:
+            raise error.__context__ or DamageError(error.cause) from None
+
+    def _leave_stand_in(self) -> None:
+        with self._lock:
+            if self._stand_in is not None:
+                self._stand_in.close()
+                self._stand_in = None
 
     def _submit(self, changes: Sequence[Change]) -> None:
         with self._wake:
@@ -114,7 +166,7 @@ class QueuedDatabase(Database):
                 if not self._commit(batch):
                     gave_up(self._shed())
                 with self._wake:
-                    self._answered = ticket
+                    self._flushes_answered = ticket
                     self._wake.notify_all()
                 busy = not closing and self._do(chore)
         finally:
@@ -125,19 +177,22 @@ class QueuedDatabase(Database):
                 self._wake.notify_all()
 
     def _next_batch(self, idle_s: float) -> tuple[dict[Hashable, Change], int, bool]:
-        """An empty batch means that it is time for a chore."""
+        """Wait until a commit is due. Return its changes, the flush that it answers, and whether to close.
+
+        An empty batch means that it is time for a chore.
+        """
         idle_until = time.monotonic() + idle_s
         with self._wake:
-            while not (self._closing or self._asked > self._answered):
+            while not (self._closing or self._flushes_asked > self._flushes_answered):
                 now = time.monotonic()
                 due = max(self._due, self._retry_after)
                 if now >= due:
                     break
                 if now >= idle_until:
-                    return {}, self._answered, False
+                    return {}, self._flushes_answered, False
                 self._wake.wait(min(idle_until, due) - now)
             self._due = math.inf
-            return dict(self._waiting), self._asked, self._closing
+            return dict(self._waiting), self._flushes_asked, self._closing
 
     def _commit(self, batch: dict[Hashable, Change], *, again: bool = True) -> bool:
         if not batch:
@@ -149,32 +204,41 @@ class QueuedDatabase(Database):
                 for change in batch.values():
                     _apply(change, connection)
                 self._repair.last_fact_id = connection.execute("SELECT max(id) FROM facts").fetchone()[0] or 0
-        except (sqlite3.DatabaseError, OSError) as error:
+        except (sqlite3.DatabaseError, OSError, InputError) as error:
             if again and is_damage(error):
                 self._repair.damage = error
                 return self._commit(batch, again=False)
             self._failed(error)
             return False
         if self.write_error:
-            log.warning("the store can be written again")
+            log.warning("The store can be written again")
         self.write_error = None
+        self._leave_stand_in()
         self._settle(batch)
         return True
 
     def _do(self, chore: Chore) -> bool:
+        """Do a step of upkeep, and return whether more is waiting."""
+        if self._stand_in is not None:
+            return False
         try:
             return chore(self._connection())
-        except (sqlite3.DatabaseError, OSError) as error:
+        except (sqlite3.DatabaseError, OSError, InputError) as error:
             if is_damage(error):
                 self._repair.damage = error
             return False
 
     def _connection(self) -> sqlite3.Connection:
+        """Return the writer's connection, after a salvage if one is due."""
+        self._folder_lock.take()
         if self._repair.is_due and not self._closing:
             self._repair.run(self._writer, self._drop_connections, stop=lambda: self._closing)
+        if self._stand_in is not None and self._repair.damage:
+            raise DamageError(str(self._repair.damage))
         if self._writer is None:
             finish_salvage(self.path)
-            self._writer, self._repair.watch = open_writer(self.path, wait_s=1), FileWatch(self.path)
+            self._writer = open_writer(self.path, wait_s=1)
+            self._repair.watch = FileWatch(self.path)
         self._repair.watch.check()
         return self._writer
 
@@ -186,8 +250,11 @@ class QueuedDatabase(Database):
         elif self.write_error is None:
             log.error("%s can't be written (%s): holding new data in memory", self.path, error)
         self.write_error = str(error)
+        if getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN):
+            self._drop_connections()  # one that was opened read-only would stay so
 
     def _shed(self) -> list[Change]:
+        """Give up changes until the queue fits its memory, and return them."""
         with self._wake:
             waiting = list(self._waiting.items())
         excess = sum(change.size_bytes + _OVERHEAD_BYTES for _, change in waiting) - MAX_WAITING_BYTES
@@ -201,6 +268,7 @@ class QueuedDatabase(Database):
         return list(shed.values())
 
     def _settle(self, batch: dict[Hashable, Change]) -> None:
+        """Take committed or abandoned changes off the queue, and tell those who wait for them."""
         with self._wake:
             for key, change in batch.items():
                 if self._waiting.get(key) is change:
@@ -211,10 +279,10 @@ class QueuedDatabase(Database):
 
 
 def _apply(change: Change, connection: sqlite3.Connection) -> None:
-    """A faulty change must not hold up the scans behind it for good."""
+    """Apply one change. A faulty one is left out, or it would hold up the scans behind it for good."""
     try:
         change.apply(connection)
     except Exception as error:
         if isinstance(error, sqlite3.OperationalError) or is_damage(error):
             raise
-        log.exception("a write to the store was left out")
+        log.exception("A write to the store was left out")
