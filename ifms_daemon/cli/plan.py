@@ -21,7 +21,8 @@ from ifms_daemon.cli.answer import Answer, Row, add_outputs, give
 from ifms_daemon.cli.options import add_config, settings_of
 from ifms_daemon.cli.ranges import listed, whole, within
 from ifms_daemon.inverse.bayes.estimator import bayes
-from ifms_daemon.inverse.placement import shortlist, with_every_gauge
+from ifms_daemon.inverse.error_model import ErrorModel
+from ifms_daemon.inverse.planning.placement import shortlist, with_every_gauge
 from ifms_daemon.inverse.trial import Score, Trial
 from ifms_daemon.inverse.trial_loads import GAIN_ERROR, PEAK_RANGE, IceRange
 from ifms_daemon.mechanics.plate import Gauge, Plate
@@ -121,18 +122,19 @@ def _plans(
     wanted: tuple[str, int],
 ) -> tuple[list[_Plan], Trial]:
     influence = ensure_influence(plate, settings.station.data_dir)
-    trial_of = partial(Trial.random, influence, ice, np.array(noise), uncertainty=settings.ice.uncertainty_m)
+    trial_of = partial(
+        Trial.random, influence, ice, np.array(noise), uncertainty=settings.ice.uncertainty_m, patchiness=0
+    )
+    errors = ErrorModel.of(plate, noise, patchiness=0)
     scoring, choosing = trial_of(seed=2 * arguments.seed), trial_of(seed=2 * arguments.seed + 1)
 
     def score_on(trial: Trial) -> Callable[[tuple[int, ...]], Score]:
-        operator_of = partial(bayes, influence, noise=noise)
+        operator_of = partial(bayes, influence, errors=errors)
         return partial(trial.score, operator_of, band_known=not arguments.no_band)
 
     name, count = wanted
     if count <= len(plate.gauges):
-        likely = shortlist(influence, list(dict.fromkeys(choosing.bands))[:24], np.array(noise), count)[
-            :_TRIED
-        ]
+        likely = shortlist(influence, list(dict.fromkeys(choosing.bands))[:24], errors, count)[:_TRIED]
         likely += [gauges for gauges in sets.values() if len(gauges) == count and gauges not in likely]
         costs = [score.local_peak.p90 + score.line_load.p90 for score in map(score_on(choosing), likely)]
         sets = {**sets, name: likely[int(np.argmin(costs))]}

@@ -20,6 +20,7 @@ class Results:
     local_peak: Floats
     line_load: Floats
     centre: Floats
+    centre_y: Floats
     local_peak_low: Floats
     local_peak_high: Floats
     line_load_low: Floats

@@ -56,6 +56,7 @@ class Figures:
     intervals: Intervals | None = None
     misfit: Floats | None = None  # chi-squared of the strain against pushing loads; 0 where none was fitted
     off_band: Bools | None = None  # the strain ruled the band out, and the figures are without it
+    centre_y: Floats | None = None  # the resultant's place from the centre line, where the gauges can tell
 
 
 @dataclass(frozen=True, slots=True)

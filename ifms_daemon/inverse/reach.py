@@ -14,27 +14,31 @@ FAINTEST_BAND = 5e-12
 # Of a gauge's answer to a load right over it. On the IFMS plate a rib's neighbour gives about 0.4.
 _FAINTEST = 0.35
 _MUCH = 0.25
+# A quiet gauge's zero may be off by several times its noise. For a noisy one, the noise alone counts.
 _LOADED_SIGMAS = 8
+_LOADED_SIGMAS_WHEN_NOISY = 5.5
+_ZERO_ERROR = 6e-6
 _DOUBT_SIGMAS = 2
 _PLACES = 60
 
 
 def within_reach(influence: Influence, gauges: tuple[int, ...]) -> Bools:
-    """For each of the influence's cells."""
+    """Tell, for each of the influence's cells, whether these gauges feel a load there well enough."""
     lines = influence.strain[list(gauges)]
     felt: Floats = np.linalg.norm(lines / np.abs(lines).max(axis=1, keepdims=True), axis=0)
     return felt >= _FAINTEST
 
 
 def band_is_beyond_reach(influence: Influence, gauges: tuple[int, ...], band: Band) -> bool:
-    """Whether much of the ice on the plate is. So is ice that misses the plate."""
+    """Tell whether much of the ice lies beyond these gauges' reach, or misses the plate."""
     cover = influence.cover(band.top, band.top + band.thickness)
     return bool(cover[~within_reach(influence, gauges)].sum() >= _MUCH * cover.sum())
 
 
 def loaded(strain: Floats, noise: Floats) -> Bools:
-    """Whether each scan holds more than noise."""
-    above: Bools = np.logical_or.reduce(np.abs(strain) > _LOADED_SIGMAS * noise[:, None])
+    """Tell whether each scan holds more than noise and a zero's error."""
+    least = np.minimum(_LOADED_SIGMAS * noise, np.hypot(_LOADED_SIGMAS_WHEN_NOISY * noise, _ZERO_ERROR))
+    above: Bools = np.logical_or.reduce(np.abs(strain) > least[:, None])
     return above
 
 
@@ -58,6 +62,7 @@ class Reach:
         return cls(noise, None, patterns[near], patterns[~near])
 
     def beyond(self, strain: Floats) -> Bools:
+        """Tell which scans are loaded by ice that may well lie beyond reach."""
         if self.band_is_beyond is not None:
             return loaded(strain, self.noise) & self.band_is_beyond
         sigmas = strain / self.noise[:, None]

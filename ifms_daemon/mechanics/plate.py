@@ -22,6 +22,11 @@ class Gauge:
     x: float
     y: float = 0.0
 
+    @property
+    def on_mid_rib(self) -> bool:
+        """Tell whether it is horizontal and on the centre line, as the thesis's methods need."""
+        return self.kind == "horizontal" and self.y == 0
+
 
 @dataclass(frozen=True, slots=True)
 class Plate:

@@ -28,6 +28,7 @@ from ifms_daemon.simulate.weather import SimulatedWeather, warming_c, weather_at
 # Every gauge shows this apparent strain, give or take the mismatch, and R0 is there to take it out.
 _APPARENT_STRAIN_PER_C = 10e-6
 _MISMATCH = 0.01
+_DRIFT_PER_WIND = 0.02  # free ice moves at about this share of the wind's speed
 _SCANS_AT_ONCE = 8192
 
 
@@ -137,6 +138,7 @@ class Rig:
             "wind": weather.wind_m_s / sustained_wind(1.0, channel.height_m),
             "temperature": weather.temperature_c,
             "water_level": weather.water_level_m,
+            "drift": _DRIFT_PER_WIND * weather.wind_m_s,
             "other": uniform(keys(self.seed, name)[0], time_us - self.start_us),
         }[channel.kind]
         return ((value - channel.offset) / (channel.scale or 1)).round(3)

@@ -25,7 +25,7 @@ from ifms_daemon.mechanics.influence import Influence
 from ifms_daemon.mechanics.plate import Gauge, Plate
 
 # Raise it whenever the solid model's results or the file's layout change.
-VERSION = 1
+VERSION = 2
 
 _BUILDER = (sys.executable, "-P", "-m", "ifms_daemon.store.plate_models")
 _RETRY_S = 600
@@ -36,7 +36,7 @@ _loaded: dict[str, Influence] = {}
 
 
 def load_influence(plate: Plate, data_dir: Path | None = None) -> Influence | None:
-    """None if it has not been built."""
+    """Read the plate's model from the cache, or return None if it has not been built."""
     name = _file_name(plate)
     for folder in _folders(data_dir):
         if name not in _loaded:
@@ -46,7 +46,7 @@ def load_influence(plate: Plate, data_dir: Path | None = None) -> Influence | No
 
 
 def ensure_influence(plate: Plate, data_dir: Path | None = None) -> Influence:
-    """Waits some seconds if it has to be built."""
+    """Return the plate's model, waiting some seconds if it has to be built."""
     if influence := load_influence(plate, data_dir):
         return influence
     done = subprocess.run(_BUILDER, input=_geometry(plate), capture_output=True, env=_environment())
@@ -54,10 +54,11 @@ def ensure_influence(plate: Plate, data_dir: Path | None = None) -> Influence:
 
 
 class ModelBuild:
-    """For the daemon, which goes on meanwhile. `influence` is there from the start if it was cached."""
+    """Builds the model while the daemon goes on. `influence` is there from the start if it was cached."""
 
     def __init__(self, plate: Plate, data_dir: Path | None = None) -> None:
-        self._plate, self._data_dir = plate, data_dir
+        self._plate = plate
+        self._data_dir = data_dir
         self.influence = load_influence(plate, data_dir)
         self.trouble: str | None = None
 
@@ -66,10 +67,11 @@ class ModelBuild:
         return "ready" if self.influence else "failed" if self.trouble else "building"
 
     async def run(self) -> Influence:
-        """A failed build is tried again, since memory may have been short. Cancelling ends the builder."""
+        """Build the model, and retry a failure, as memory may have been short. Cancelling ends it."""
         while self.influence is None:
             try:
-                self.influence, self.trouble = await self._build(), None
+                self.influence = await self._build()
+                self.trouble = None
             except (InputError, OSError) as error:
                 self.trouble = str(error)
                 _log.error("%s", error)
@@ -92,6 +94,7 @@ class ModelBuild:
 
 
 def _geometry(plate: Plate) -> bytes:
+    """Serialise all that the model depends on, which leaves out the gauges' names."""
     nameless = replace(plate, gauges=tuple(replace(gauge, name="") for gauge in plate.gauges))
     return json.dumps(asdict(nameless)).encode()
 
@@ -101,6 +104,7 @@ def _file_name(plate: Plate) -> str:
 
 
 def _folders(data_dir: Path | None) -> list[Path]:
+    """List the folders that may hold the cache, the preferred one first."""
     # systemd lists its cache folders with colons between them.
     own = os.environ.get("CACHE_DIRECTORY", "").split(":")[0]
     users = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "ifms")  # noqa: PTH111
@@ -113,6 +117,7 @@ def _environment() -> dict[str, str]:
 
 
 def _keep(plate: Plate, data_dir: Path | None, status: int, packed: bytes, complaint: bytes) -> Influence:
+    """Cache what the builder returned, or raise its complaint."""
     if status:
         last_line = complaint.decode(errors="replace").strip().rpartition("\n")[2]
         cause = f"its solid model could not be built ({last_line or f'exit status {status}'})"
@@ -134,16 +139,18 @@ def _keep(plate: Plate, data_dir: Path | None, status: int, packed: bytes, compl
 
 def _unpacked(packed: bytes) -> Influence:
     with np.load(io.BytesIO(packed)) as arrays:
-        return Influence(arrays["x"], arrays["strain"], arrays["surface"])
+        return Influence.of(float(arrays["height"]), float(arrays["width"]), arrays["surface"])
 
 
 def _build_for_parent() -> None:
+    """Read a geometry from standard input, and write its model to standard output."""
     from ifms_daemon.mechanics.solid import solid_influence
 
     fields = json.load(sys.stdin)
     fields |= {"rib_x": tuple(fields["rib_x"]), "gauges": tuple(Gauge(**each) for each in fields["gauges"])}
     packed = io.BytesIO()
-    np.savez(packed, **asdict(solid_influence(Plate(**fields))))
+    plate = Plate(**fields)
+    np.savez(packed, height=plate.height, width=plate.width, surface=solid_influence(plate).surface)
     sys.stdout.buffer.write(packed.getvalue())
 
 

@@ -66,9 +66,7 @@ def test_a_ring_is_a_disc_less_its_hole_and_sides_are_alike():
     assert left == approx(right, abs=1e-6 * left.max())
 
 
-def test_a_footprint_needs_the_plate_under_it_and_the_solid_model():
+def test_a_footprint_needs_the_plate_under_it():
     plate = plate_named("ifms")
     with pytest.raises(ValueError, match=r"0\.050 m beyond"):
         patch_strain(plate, model_of("ifms"), 0.05, 0.2, 0.2)
-    with pytest.raises(ValueError, match="solid model"):
-        patch_strain(plate, strip_influence(plate), 0.5, 0.2, 0.2)

@@ -46,11 +46,20 @@ def gauges_named(name, wanted=None):
     )
 
 
-def operators(method, name):
-    """A function of the gauges and the band, with the default noise and floor."""
+def operators(method, name, patchiness=None, noise=1e-6, common_noise=0.0):
+    """A function of the gauges and the band, with the default floor."""
     plate = plate_named(name)
-    noise = (1e-6,) * len(plate.gauges)
-    return partial(operator_for, method, plate, influence=model_of(name), noise=noise, tsve_floor=30e-12)
+    noise = tuple(np.broadcast_to(noise, len(plate.gauges)).tolist())
+    return partial(
+        operator_for,
+        method,
+        plate,
+        influence=model_of(name),
+        noise=noise,
+        tsve_floor=30e-12,
+        common_noise=common_noise,
+        patchiness=patchiness,
+    )
 
 
 def columns_of(file):
@@ -75,7 +84,7 @@ def strip_score():
     tops = band.top + random.uniform(size=600) * (band.thickness - heights)
     strain = np.hstack([uniform_strain("ifms", *ends) for ends in zip(tops, tops + heights, strict=True)])
     strain = strain * random.normal(1, 0.01, strain.shape) + random.normal(0, 1e-6, strain.shape)
-    found = invert_cases(operators("bayes", "ifms"), strain, [band] * 600)
+    found = invert_cases(operators("bayes", "ifms", patchiness=0), strain, [band] * 600)
     return Score.of(found, 2e6 * np.minimum(heights / 0.15, 1), 2e6 * heights)
 
 

@@ -10,11 +10,15 @@ from ifms_daemon.inverse.linear import centre_of
 Z90 = 1.645
 # The mixture overstates small errors. At the usual spread, these many of its deviations hold a little over
 # 90 % of `trial_loads`, which leaves room for other shapes: local peak and line load, by whether banded.
-_DEVIATIONS = {True: np.array([[1.44], [1.4]]), False: np.array([[1.38], [1.14]])}
+_DEVIATIONS = {True: np.array([[1.52], [1.4]]), False: np.array([[1.44], [1.14]])}
+_MOST_DEVIATIONS = 1.8
 _USUAL_SPREAD = np.array([[0.05], [0.01]])
 # The wider the spread, the further an estimate lies below the mean: but only so far. The widest spreads come
 # from a few heavy loads out of the gauges' sight, and must not pull down the load that they do see.
-_WIDE_SPREAD, _WIDEST_SPREAD = 0.2, 1.0
+_WIDE_SPREAD = 0.2
+_WIDEST_SPREAD = 1.0
+# Only the local peak: the errors of a line load are nearly symmetric.
+_SHIFTED = np.array([[1], [0]])
 
 
 def mixture_figures(found: Posterior, size: Floats, height: float, *, banded: bool) -> Floats:
@@ -24,9 +28,10 @@ def mixture_figures(found: Posterior, size: Floats, height: float, *, banded: bo
     """
     means = np.array([np.maximum(found.local_peak, np.finfo(float).eps), found.line_load])
     spread = np.sqrt(np.log1p(np.array([found.local_peak_variance, found.line_load_variance]) / means**2))
-    shift = np.minimum(spread, _WIDE_SPREAD) ** 2
+    shift = _SHIFTED * np.minimum(spread, _WIDE_SPREAD) ** 2
     middle = means * size * np.exp(-(spread**2) / 2 - shift)
     deviations = _DEVIATIONS[banded] * np.minimum(spread / _USUAL_SPREAD, 10) ** 0.15
+    deviations = np.minimum(deviations, _MOST_DEVIATIONS)
     margin = np.exp(spread * deviations)
     low, high = middle / margin, middle * margin
     excess = np.maximum(spread**2 - _WIDEST_SPREAD**2, 0)

@@ -2,7 +2,8 @@
 
 The prior is a mixture of *prototypes*. Each is a shape of pressure on an extent of the plate, and stands
 for the loads near it: the shape at any strength, times a rough Gaussian field, with its edges moved a
-little. The constants were fitted to `trial_loads`.
+little. Each also has a patchiness of its own. The shapes' constants were fitted to even `trial_loads`, and
+the patchiness follows from `mechanics.unevenness`.
 """
 
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ import numpy as np
 
 from drivers.arrays import Floats
 from ifms_daemon.inverse.operator import Band
+from ifms_daemon.mechanics.unevenness import PATCHINESS_RANGE
 
 LAYERS = 32
 THROUGH_ICE = (np.arange(LAYERS) + 0.5) / LAYERS
@@ -24,7 +26,7 @@ _THINNEST = 0.03
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Prior:
-    """Arrays run over extents, then over each extent's prototypes."""
+    """The prototypes. Arrays run over extents, then over each extent's prototypes."""
 
     top: Floats
     thickness: Floats
@@ -33,9 +35,15 @@ class Prior:
     roughness: Floats  # each wave's standard deviation
     weight: Floats
 
+    def patch_variance(self, patchiness: float | None) -> Floats:
+        """Return the variance of each prototype's patchy field. None spreads them over the likely range."""
+        shares = _even_points(self.weight.size, (23,)).reshape(self.weight.shape)
+        low, high = PATCHINESS_RANGE if patchiness is None else (patchiness, patchiness)
+        return np.log1p((low + (high - low) * shares) ** 2)
+
 
 def prior_on(band: Band, height: float) -> Prior:
-    """The band's error is shared between several extents, and the moves of each one's edges."""
+    """Return the prior for ice on a band. Several extents and their edges' moves share its error."""
     move = min(0.56 * band.uncertainty, 0.025)
     errors = _normal_points(4 if band.uncertainty < 0.035 else 32) * np.sqrt(
         1.1 * band.uncertainty**2 - move**2
@@ -45,6 +53,7 @@ def prior_on(band: Band, height: float) -> Prior:
 
 
 def prior_anywhere(height: float) -> Prior:
+    """Return the prior for ice whose band is unknown."""
     size, place = _even_points(256, (31, 37))
     thickness = height * (0.06 + 0.94 * size**1.7)
     # Ice may overhang an edge, so that loads end there as often as anywhere.
@@ -60,19 +69,28 @@ def _on_plate(top: Floats, thickness: Floats, height: float) -> tuple[Floats, Fl
 
 @cache
 def _prototypes(extents: int, each: int, rough: float) -> tuple[Floats, Floats, Floats]:
-    """Full contact that is level, domed or sloping; or one or two high-pressure zones on a low background."""
-    kind, a, b, c, d, floor, scatter, balance = _even_points(extents * each, (2, 3, 5, 7, 11, 13, 17, 19))[
-        ..., None
-    ]
-    u, full, double = THROUGH_ICE, kind < 0.3, kind > 0.6
+    """Return the prototypes' shapes, roughness and weights.
+
+    A shape is full contact (level, domed or sloping), or one or two high-pressure zones on a low background.
+    """
+    points = _even_points(extents * each, (2, 3, 5, 7, 11, 13, 17, 19))
+    kind, a, b, c, d, floor, scatter, balance = points[..., None]
+    u = THROUGH_ICE
+    full = kind < 0.3
+    double = kind > 0.6
+
+    # Some single zones have sharp edges, and bear alone. The gauges can hardly tell them from rounded ones.
+    sharp = ~full & ~double & (balance < 0.3)
+    steepness = np.where(sharp, 12, 2)
+    widening = np.where(sharp, 1.2, 1)
 
     def zone(centre: Floats, size: Floats) -> Floats:
-        return np.exp(-0.5 * ((u - centre) / (0.07 * 6**size)) ** 2)
+        return np.asarray(np.exp(-0.5 * np.abs((u - centre) / (0.07 * 6**size * widening)) ** steepness))
 
     slope = np.sign(b - 0.5) * np.maximum(np.abs(2 * b - 1) - 0.3, 0) / 0.7 * np.where(a > 0.55, 0.3, 1)
     contact = np.sin(np.pi * u) ** np.maximum(3 * (a - 0.55), 0) * (1 + slope * (2 * u - 1))
     two = (0.3 + balance) * zone(0.1 + 0.4 * a, b - 0.12) + (1.3 - balance) * zone(0.5 + 0.4 * c, d - 0.12)
-    shape = np.where(full, contact, np.where(double, two, zone(0.1 + 0.8 * a, b)) + 0.3 * floor**1.5)
+    shape = np.where(full, contact, np.where(double, two, zone(0.1 + 0.8 * a, b)) + 0.3 * floor**1.5 * ~sharp)
 
     level = rough * np.where(full, 0.016, np.where(double, 0.42, 0.3)) * 2 ** (2 * scatter - 1)
     roughness = level / np.hypot(1, np.arange(len(WAVES)) / 3)
@@ -87,13 +105,13 @@ def _prototypes(extents: int, each: int, rough: float) -> tuple[Floats, Floats, 
 
 
 def _even_points(count: int, primes: tuple[int, ...]) -> Floats:
-    """Kronecker's sequence fills the unit cube more evenly than chance, and needs no seed."""
+    """Fill the unit cube with Kronecker's sequence, which is more even than chance and needs no seed."""
     return np.asarray((np.outer(np.sqrt(primes), np.arange(1, count + 1)) + 0.5) % 1, np.float64)
 
 
 @cache
 def _normal_points(count: int) -> Floats:
-    """Squares of points that stand for a two-dimensional standard normal distribution."""
+    """Return points, in fours, that stand for a two-dimensional standard normal distribution."""
     ring, corner = np.divmod(np.arange(count), 4)
     radius = np.sqrt(-np.log(1 - (ring + 0.5) * 4 / count))
     points = radius / np.sqrt(np.mean(radius**2) / 2) * np.exp(1j * (0.3 + 0.6 * ring + corner * np.pi / 2))

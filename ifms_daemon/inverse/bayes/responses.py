@@ -1,13 +1,23 @@
-"""How the gauges and the figures answer each prototype's modes: its waves, then the moves of its edges."""
+"""How the gauges and the figures answer each prototype's modes: its waves, then the moves of its edges.
+
+Patchy ice enters twice. Its mean across the width makes the profile rougher, and so belongs to the waves.
+What is left changes the strains but none of the figures, and so acts as one more error on the readings.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from drivers.arrays import Floats
-from ifms_daemon.inverse.bayes.prior import LAYERS, WAVES, Prior
+from ifms_daemon.inverse.bayes.prior import LAYERS, THROUGH_ICE, WAVES, Prior
 from ifms_daemon.inverse.operator import LOCAL_HEIGHT_M
 from ifms_daemon.mechanics.influence import Influence
+from ifms_daemon.mechanics.unevenness import (
+    LENGTH_DOWN_M,
+    across_modes,
+    correlation_across,
+    mode_lines,
+)
 
 # The rows of `Responses.figures`. The rest are mean pressures over windows through the ice.
 LINE_LOAD, MOMENT, WINDOWS = 0, 1, slice(2, None)
@@ -15,7 +25,7 @@ LINE_LOAD, MOMENT, WINDOWS = 0, 1, slice(2, None)
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Responses:
-    """As (prototypes, rows, modes), for one standard deviation of each mode.
+    """`strain` and `figures` are (prototypes, rows, modes), for one standard deviation of each mode.
 
     A prototype at unit strength gives a strain of unit length, and its shape times `pressure`.
     """
@@ -25,9 +35,16 @@ class Responses:
     pressure: Floats
     local_peak: Floats
     peak: Floats
+    patch_variance: Floats
+    roughness: Floats  # the prior's, with that of the patches
+    # The covariance that unevenness gives the strains and, last, the load's moment about the centre line.
+    unevenness: Floats
 
 
-def responses_of(prior: Prior, influence: Influence, gauges: tuple[int, ...], windows: int) -> Responses:
+def responses_of(
+    prior: Prior, influence: Influence, gauges: tuple[int, ...], windows: int, patchiness: float | None
+) -> Responses:
+    """Compute every prototype's responses, with this many windows in which to look for the local peak."""
     lines = np.vstack((influence.strain[list(gauges)], np.ones_like(influence.x), influence.x))
     # Each extent as it is, then with each move made and reversed.
     moves = np.vstack(([0, 0], prior.edge_moves, -prior.edge_moves))[:, :, None]
@@ -36,13 +53,19 @@ def responses_of(prior: Prior, influence: Influence, gauges: tuple[int, ...], wi
     level = (prior.shape @ rows.swapaxes(1, 2)).reshape(prior.weight.size, -1)
     pressure = 1 / np.linalg.norm(level[:, : len(gauges)], axis=1)
     modes = np.empty((*level.shape, len(WAVES) + 2))
-    by_wave, by_move = modes[..., :-2], modes[..., -2:].transpose(2, 0, 1)
-    scale = prior.roughness * pressure.reshape(*prior.weight.shape, 1)
+    by_wave = modes[..., :-2]
+    by_move = modes[..., -2:].transpose(2, 0, 1)
+    variance = prior.patch_variance(patchiness)
+    roughness = np.sqrt(
+        prior.roughness**2 + variance[..., None] * _mean_field_waves(prior, influence)[:, None]
+    )
+    scale = roughness * pressure.reshape(*prior.weight.shape, 1)
     waves = prior.shape[..., None] * WAVES.T * scale[:, :, None]
     np.matmul(rows[:, None], waves, out=by_wave.reshape(*prior.weight.shape, -1, len(WAVES)))
 
     means = level[:, len(lines) :]
-    local_peak, peak = means.max(axis=1), prior.shape.max(axis=2).ravel()
+    local_peak = means.max(axis=1)
+    peak = prior.shape.max(axis=2).ravel()
     # Stretching a shape raises its window's mean as far as the pressure falls off within the window.
     thickness = np.repeat(prior.thickness, prior.weight.shape[1])
     growth = np.where(thickness < LOCAL_HEIGHT_M, 1, 1 - local_peak / peak) / thickness
@@ -50,11 +73,47 @@ def responses_of(prior: Prior, influence: Influence, gauges: tuple[int, ...], wi
     stretched = prior.edge_moves[:, 1, None, None] * (growth[:, None] * means)
     by_move[:] = np.concatenate((moved, stretched), axis=2) * pressure[:, None]
     strain, figures = np.split(modes, [len(gauges)], axis=1)
-    return Responses(strain, figures, pressure, local_peak * pressure, peak * pressure)
+    unevenness = (variance.ravel() * pressure**2)[:, None, None] * _unevenness(prior, influence, gauges)
+    return Responses(
+        strain,
+        figures,
+        pressure,
+        local_peak * pressure,
+        peak * pressure,
+        variance.ravel(),
+        roughness,
+        unevenness,
+    )
+
+
+def _layer_correlation(prior: Prior) -> Floats:
+    """Return the patchy field's correlation between layers, as (extents, layers, layers)."""
+    apart = prior.thickness[:, None, None] * (THROUGH_ICE[:, None] - THROUGH_ICE)
+    return np.asarray(np.exp(-0.5 * (apart / LENGTH_DOWN_M) ** 2))
+
+
+def _mean_field_waves(prior: Prior, influence: Influence) -> Floats:
+    """Return each wave's variance in the mean across the width of a unit field, as (extents, waves)."""
+    projection = WAVES / (WAVES**2).sum(axis=1, keepdims=True)
+    variance = (projection @ _layer_correlation(prior) * projection).sum(axis=2)
+    return np.asarray(correlation_across(influence).mean() * np.maximum(variance, 0))
+
+
+def _unevenness(prior: Prior, influence: Influence, gauges: tuple[int, ...]) -> Floats:
+    """Return `Responses.unevenness` for shapes as they are, under a field of variance 1."""
+    arms = across_modes(influence) @ influence.y / len(influence.y)
+    lines = np.concatenate(
+        (mode_lines(influence)[:, list(gauges)], np.outer(arms, np.ones_like(influence.x))[:, None]), axis=1
+    ).swapaxes(0, 1)
+    layers = _layer_integrals(lines.reshape(-1, len(influence.x)), influence.cell, prior.top, prior.thickness)
+    felt = layers[:, None] * prior.shape[:, :, None]
+    spread = felt @ _layer_correlation(prior)[:, None]
+    by_row = (prior.weight.size, len(lines), -1)
+    return np.asarray(spread.reshape(by_row) @ felt.reshape(by_row).swapaxes(1, 2))
 
 
 def _layer_integrals(lines: Floats, cell: float, top: Floats, thickness: Floats) -> Floats:
-    """Of each line over each layer of each extent, as (..., lines, layers)."""
+    """Integrate each line over each layer of each extent, as (..., lines, layers)."""
     above = np.cumsum(np.pad(lines, ((0, 0), (1, 0))), axis=1) * cell
     edges = top[..., None] + thickness[..., None] * np.linspace(0, 1, LAYERS + 1)
     cells = np.arange(above.shape[1]) * cell
@@ -62,9 +121,10 @@ def _layer_integrals(lines: Floats, cell: float, top: Floats, thickness: Floats)
 
 
 def _window_means(thickness: Floats, windows: int) -> Floats:
-    """Each layer's weight in each window, as (extents, windows, layers). Thin ice lies whole in every one."""
+    """Return the layers' weights as (extents, windows, layers). Thin ice lies whole in every window."""
     length = (LOCAL_HEIGHT_M / thickness * LAYERS)[:, None, None]
-    starts, layer = np.linspace(0, 1, windows)[:, None] * (LAYERS - length), np.arange(LAYERS)
+    starts = np.linspace(0, 1, windows)[:, None] * (LAYERS - length)
+    layer = np.arange(LAYERS)
     weights: Floats = (
         np.maximum(np.minimum(layer + 1, starts + length) - np.maximum(layer, starts), 0) / length
     )

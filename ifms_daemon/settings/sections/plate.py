@@ -98,8 +98,9 @@ class GaugeSettings(Section):
 
 
 class AuxiliarySettings(Section):
-    kind: Literal["wind", "temperature", "water_level", "other"] = Field(
-        description="After scaling: m/s, degrees Celsius, or metres of water above `ice.waterline_x_m`."
+    kind: Literal["wind", "temperature", "water_level", "drift", "other"] = Field(
+        description="After scaling: m/s, degrees Celsius, metres of water above `ice.waterline_x_m`, "
+        "or the ice's speed in m/s."
     )
     channel: LoggerChannel | None = Field(None, description="The logger's channel; `control` mode needs it.")
     column: str | None = Field(None, min_length=1, description="Its name in logs, if not the key.")

@@ -7,7 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from drivers.arrays import Floats, Ints
-from ifms_daemon.inverse.bayes.smooth import Process, process_on, with_errors
+from ifms_daemon.inverse.bayes.smooth import Process, covariance_of_readings, process_on
+from ifms_daemon.inverse.error_model import ErrorModel
 from ifms_daemon.inverse.operator import Band
 from ifms_daemon.mechanics.beam import supports
 from ifms_daemon.mechanics.influence import Influence
@@ -26,24 +27,26 @@ def with_every_gauge(plate: Plate) -> Plate:
 
 
 def shortlist(
-    influence: Influence, bands: Sequence[Band], noise: Floats, count: int
+    influence: Influence, bands: Sequence[Band], errors: ErrorModel, count: int
 ) -> list[tuple[int, ...]]:
     """Sets of `count` gauges, the most promising first: by a beam search that adds one gauge at a time."""
-    processes = [process_on(influence, band, _USUAL_PA) for band in bands]
+    processes = [process_on(influence, band, _USUAL_PA, errors.patchiness) for band in bands]
     sets: list[tuple[int, ...]] = [()]
     for _ in range(count):
         grown = sorted(
-            {tuple(sorted((*own, new))) for own in sets for new in range(len(noise)) if new not in own}
+            {tuple(sorted((*own, new))) for own in sets for new in range(len(errors.noise)) if new not in own}
         )
-        doubt = sum(_doubt(process, noise, np.array(grown)) for process in processes)
+        doubt = sum(_doubt(process, errors, np.array(grown)) for process in processes)
         sets = [grown[index] for index in np.argsort(doubt, kind="stable")[:_BEAM]]
     return sets
 
 
-def _doubt(process: Process, noise: Floats, sets: Ints) -> Floats:
+def _doubt(process: Process, errors: ErrorModel, sets: Ints) -> Floats:
     """The share of the line load's and the windows' standard deviation that each set leaves unexplained."""
     felt = process.gauges @ process.covariance
-    readings = with_errors(felt @ process.gauges.T, noise)[sets[:, :, None], sets[:, None]]
+    readings = covariance_of_readings(process, tuple(range(len(felt))), errors)[
+        sets[:, :, None], sets[:, None]
+    ]
     shared = (felt @ process.figures.T)[sets]
     before = (process.figures @ process.covariance * process.figures).sum(axis=1)
     after = np.maximum(before - (shared * np.linalg.solve(readings, shared)).sum(axis=1), 0)

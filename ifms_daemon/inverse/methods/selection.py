@@ -6,11 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from ifms_daemon.inverse.bayes.estimator import bayes
+from ifms_daemon.inverse.error_model import ErrorModel
 from ifms_daemon.inverse.linear import LinearOperator
+from ifms_daemon.inverse.methods.opit import opit1, opit2
+from ifms_daemon.inverse.methods.sbt import sbt
 from ifms_daemon.inverse.operator import Band, Method, Operator
-from ifms_daemon.inverse.opit import opit1, opit2
 from ifms_daemon.inverse.reach import Reach
-from ifms_daemon.inverse.sbt import sbt
 from ifms_daemon.mechanics.influence import Influence
 from ifms_daemon.mechanics.plate import Plate
 from ifms_daemon.mechanics.strip import strip_influence
@@ -27,16 +28,20 @@ def operator_for(
     influence: Influence | None,
     noise: tuple[float, ...],
     tsve_floor: float,
+    common_noise: float = 0.0,
+    patchiness: float | None = 0.0,
 ) -> Operator | None:
-    """None where the method can't run.
+    """Return the method's operator, or None where it can't run.
 
     `gauges` are the usable ones, as indices in `plate.gauges`. `noise` is every plate gauge's standard
-    deviation, in strain. `tsve_floor` is in strain per Pa.
+    deviation after R0, in strain, and `common_noise` is R0's part of it. `tsve_floor` is in strain per Pa.
+    `patchiness` is that of the settings: None for the whole likely range, and 0 for even ice.
     """
     if not gauges:
         return None
     if method == "bayes":
-        return None if influence is None else bayes(influence, gauges, band, noise)
+        errors = ErrorModel.of(plate, noise, common_noise, patchiness)
+        return None if influence is None else bayes(influence, gauges, band, errors)
     return _thesis_operator(method, plate, gauges, band, noise, tsve_floor)
 
 
@@ -49,9 +54,10 @@ def _thesis_operator(
     noise: tuple[float, ...],
     tsve_floor: float,
 ) -> Operator | None:
-    horizontal = tuple(gauge for gauge in usable if plate.gauges[gauge].kind == "horizontal")
+    horizontal = tuple(gauge for gauge in usable if plate.gauges[gauge].on_mid_rib)
     # Uniform pressure strains a vertical gauge little, and uneven pressure a lot: they are SBT's last resort.
-    gauges = horizontal or (usable if method == "sbt" else ())
+    vertical = tuple(g for g in usable if plate.gauges[g].kind == "vertical" and not plate.gauges[g].y)
+    gauges = horizontal or (vertical if method == "sbt" else ())
     if not gauges:
         return None
     reach = Reach.of(strip_influence(plate), gauges, band, np.array(noise)[list(gauges)])
@@ -64,6 +70,6 @@ def _thesis_operator(
 def _bandless(
     method: Method, plate: Plate, gauges: tuple[int, ...], noise: tuple[float, ...]
 ) -> LinearOperator:
-    """A band changes only the reach of these two, so each new thickness reuses their matrices."""
+    """Return SBT or OPIT I. A band changes only their reach, so each new thickness reuses their matrices."""
     reach = Reach.of(strip_influence(plate), gauges, None, np.array(noise)[list(gauges)])
     return sbt(plate, gauges, reach) if method == "sbt" else opit1(plate, gauges, reach)

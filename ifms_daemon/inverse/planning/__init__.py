@@ -1,0 +1,1 @@
+"""Choosing which gauges to read, or to fit on a new plate."""
