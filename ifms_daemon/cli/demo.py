@@ -37,8 +37,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from ifms_daemon.service.demo import demo_station, run_demo
-    from ifms_daemon.service.runtime.journal import LineWriter, journal
+    from ifms_daemon.service.runtime.journal import journal
+    from ifms_daemon.service.runtime.streams import LineWriter, replace_closed_streams
 
+    replace_closed_streams()
     own = settings_of(arguments) if hasattr(arguments, "config") else None
     with TemporaryDirectory(prefix="ifms-demo-") as scratch, journal(logging.WARNING):
         settings = demo_station(own, Path(scratch), arguments.keep, arguments.port)

@@ -1,6 +1,7 @@
 """The daemon with an emulated logger and radiometer in the same process."""
 
 import asyncio
+import signal
 import socket
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -26,13 +27,14 @@ _BORROWED = {"plate", "gauges", "auxiliary", "sampling", "storm", "window", "inv
 
 
 def demo_station(own: Settings | None, scratch: Path, keep: Path | None, port: int | None) -> Settings:
-    """Of a user's settings it takes the plate and its analysis, and nothing that reaches outside."""
+    """Make the demo's settings. Of a user's own, take the plate and its analysis, and no port or server."""
     if keep and keep.exists() and (not keep.is_dir() or any(keep.iterdir())):
         raise InputError(
             keep, "is not an empty folder", "Name a new one, so that no real data gets mixed in."
         )
     base = own or demo_settings(scratch)
-    tables, band = base.model_dump(include=_BORROWED, exclude_unset=True), band_of(base)
+    tables = base.model_dump(include=_BORROWED, exclude_unset=True)
+    band = band_of(base)
     for name, zero in Rig(base).zeros.items():
         tables["gauges"][name]["zero"] = zero
     tables |= {
@@ -53,13 +55,14 @@ def run_demo(
     show: Callable[[Mapping[str, Any]], bool],
     on_page: Callable[[str], None],
 ) -> None:
-    """`show` takes each record, and says whether anyone still reads them."""
+    """Run the demo until it is stopped. `show` takes each record, and says whether anyone still reads."""
     influence = ensure_influence(settings.geometry, settings.station.data_dir)
     logger = Emulation(
         settings, Path(settings.logger.port), scenario, seed=seed, influence=influence, job="ifms"
     )
     with Store.for_daemon(settings) as store, logger:
-        rig, daemon = logger.rig, Daemon(settings, store)
+        rig = logger.rig
+        daemon = Daemon(settings, store)
         store.scans.add_late(rig.scans(rig.start_us - PAST_US, rig.start_us))
         store.flush()  # or the first windows would lack them
         assert settings.radiometer and settings.radiometer.file
@@ -74,6 +77,8 @@ def run_demo(
 async def _run(daemon: Daemon, radiometer: SimulatedRadiometer, seconds: float | None) -> None:
     if seconds:
         asyncio.get_running_loop().call_later(seconds, daemon.stop)
+    # Unlike a station, the demo belongs to its terminal.
+    asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, daemon.stop)
     measuring = asyncio.create_task(radiometer.run(), name="radiometer")
     try:
         await daemon.run()
@@ -82,6 +87,7 @@ async def _run(daemon: Daemon, radiometer: SimulatedRadiometer, seconds: float |
 
 
 def _usual_port(port: int) -> int:
+    """Return this port if it is free, or else 0 for any."""
     try:
         with socket.create_server(("127.0.0.1", port)):
             return port

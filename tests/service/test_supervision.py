@@ -7,7 +7,8 @@ import sys
 from drivers.errors import InputError
 from ifms_daemon.pipeline.alarms.alarm import Alarm
 from ifms_daemon.service.runtime import supervisor
-from ifms_daemon.service.runtime.journal import MAX_KINDS, LineWriter, RepeatFilter, journal
+from ifms_daemon.service.runtime.journal import MAX_KINDS, RepeatFilter, journal
+from ifms_daemon.service.runtime.streams import LineWriter
 from ifms_daemon.service.runtime.systemd import Notifier
 from ifms_daemon.service.status.health import is_broken
 

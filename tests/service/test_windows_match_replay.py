@@ -51,7 +51,7 @@ async def running(folder, *, has_model=True):
                 live.push(one)
 
         live = LiveWindows(config, store, reference_influence() if has_model else None, take)
-        await live.start()
+        await live.start(ConditionsWatch(config, store, live, list).refresh)
         catch_up = Recomputer(config, store, live, history, lambda: False).catch_up
         try:
             yield SimpleNamespace(**locals())

@@ -17,7 +17,7 @@ from ifms_daemon.store.sqlite import schema
 from ifms_daemon.store.store import Store
 from ifms_daemon.store.tables.history import Gap
 from ifms_daemon.store.tables.outbox import Lane
-from tests.support.records import assert_same_scans, at, windows
+from tests.support.records import assert_same_scans, at, calibrations_in, windows
 
 SECONDS = np.arange(580, 603)
 SCANS = ScanBlock.of(
@@ -46,7 +46,7 @@ def check(store):
     unsent = store.outbox.read(Lane.WINDOWS, store.outbox.cursor("mqtt", Lane.WINDOWS), 9)
     assert [window for _, window in unsent] == windows(2, first=1, detail=True)
     assert store.outbox.read(Lane.MESSAGES, 0, 9)[0][1] == {"name": "low_disk"}
-    assert (store.calibrations.all(), store.events.read(), store.gaps.read()) == (
+    assert (calibrations_in(store), store.events.read(), store.gaps.read()) == (
         [CALIBRATION],
         [EVENT],
         [GAP],

@@ -16,7 +16,7 @@ from ifms_daemon.store.tables.outbox import Lane
 from ifms_daemon.store.writing import writer
 from tests.support.command import wait_for
 from tests.support.disk import full_disk, without_root
-from tests.support.records import assert_same_scans, at, scans, windows
+from tests.support.records import assert_same_scans, at, calibrations_in, scans, windows
 from tests.support.stations import station
 
 AUTUMN = Calibration("autumn", at(0), {})
@@ -85,7 +85,7 @@ def test_a_read_only_folder_still_gives_its_calibrations(tmp_path, settings, lef
         copytree(store.path.parent, folder)
     with modes(folder, 0o555, 0o444):
         store = Store.for_daemon(later)
-        assert store.calibrations.all() == [AUTUMN] and store.scans.count() == 20
+        assert calibrations_in(store) == [AUTUMN] and store.scans.count() == 20
         log_on(store)
         with pytest.raises(InputError, match="another daemon"):
             Store.for_daemon(later)
@@ -96,7 +96,7 @@ def test_a_read_only_folder_still_gives_its_calibrations(tmp_path, settings, lef
 
 def assert_rejoined(store):
     wait_for(store.flush, "the file to be written")
-    assert store.flush() and store.calibrations.all() == [AUTUMN]
+    assert store.flush() and calibrations_in(store) == [AUTUMN]
     assert_same_scans(store.scans.read(end_us=at(100)), scans(20))
     assert store.scans.count() == 23
     assert unsent(store, "mqtt", Lane.MESSAGES) == [{"name": "unsent"}]
@@ -109,7 +109,7 @@ def assert_rejoined(store):
 def test_a_store_that_cannot_be_read_puts_the_zeros_in_doubt_until_it_is_back(settings, path):
     with modes(path.parent, 0, 0):
         store = Store.for_daemon(settings)
-        assert [each.doubt != "" for each in store.calibrations.all()] == [True]
+        assert [each.doubt != "" for each in calibrations_in(store)] == [True]
         log_on(store)
     with store:
         assert_rejoined(store)
@@ -121,7 +121,7 @@ def test_a_damaged_store_on_a_full_disk_gives_its_calibrations_and_is_saved_whol
     path.write_bytes(b"\xff" * 100 + path.read_bytes()[100:])
     with full_disk():
         store = Store.for_daemon(settings)
-        assert store.calibrations.all() == [AUTUMN]
+        assert calibrations_in(store) == [AUTUMN]
         log_on(store)
         assert "Make room" in store.health().damage
     with store:
@@ -167,5 +167,5 @@ def test_a_flipped_bit_in_the_header_or_schema_loses_nothing(settings, path):
             store.scans.add(scans(3, first=100))
             store.windows.add(windows(3, first=100))
             assert store.flush(), bit
-            assert (store.calibrations.all(), store.scans.count()) == ([AUTUMN], 23), bit
+            assert (calibrations_in(store), store.scans.count()) == ([AUTUMN], 23), bit
             assert unsent(store, "influxdb", Lane.WINDOWS) == windows(5, 15) + windows(3, 100), bit

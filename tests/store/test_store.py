@@ -18,7 +18,7 @@ from ifms_daemon.store.tables.outbox import Lane, Origin
 from ifms_daemon.store.writing import upkeep, writer
 from tests.support.command import wait_for
 from tests.support.parts import ROOT
-from tests.support.records import assert_same_scans, at, scans, window, windows
+from tests.support.records import assert_same_scans, at, calibrations_in, scans, window, windows
 from tests.support.stations import station, write_station
 
 
@@ -60,7 +60,7 @@ def test_what_was_committed_outlasts_kill_9(tmp_path):
 import sys, pathlib
 from ifms_daemon.settings.load import load_settings
 from ifms_daemon.store.store import Store
-from tests.support.records import scans, window
+from tests.support.records import calibrations_in, scans, window
 store, block = Store.for_daemon(load_settings(pathlib.Path(sys.argv[1]))), scans(100_000)
 for second in range(len(block)):
     store.scans.add(block.take(slice(second, second + 1)))
@@ -87,7 +87,7 @@ def test_a_calibration_comes_back_whole_and_is_never_changed(data_dir):
         store.calibrations.add(autumn)
         with pytest.raises(InputError, match="never changed"):
             store.calibrations.add(Calibration("spring", at(99), {}))
-        assert store.calibrations.all() == [spring, autumn]
+        assert calibrations_in(store) == [autumn, spring]
 
 
 def test_the_daemon_sees_what_a_command_adds(store, data_dir):

@@ -1,5 +1,7 @@
 """Made-up scans and windows, for tests of what stores and carries them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from drivers.scans import ScanBlock
@@ -40,3 +42,8 @@ def window(second, peak=1.0, detail=False, **fields):
 
 def windows(count, first=0, **options):
     return [window(second, **options) for second in range(first, first + count)]
+
+
+def calibrations_in(store):
+    """As they were entered, without the note of what each measured that the store fills in."""
+    return [replace(each, measured=None) for each in store.calibrations.all()]

@@ -33,6 +33,10 @@ SEVERITIES: Mapping[str, Severity] = {
     "sink_refused": "warning",
     "low_disk": "warning",
     "logger_job": "warning",
+    "logger_changed": "warning",
+    "logger_slow": "warning",
+    "scans_lost": "warning",
+    "clock_estimated": "warning",
     "clock_drift": "warning",
     "task_failed": "warning",
 }

@@ -22,9 +22,11 @@ class Vitals:
 
     silent_s: float = 0  # since the last scan, or since the start
     heard: bool = False  # a scan has come since the start
+    scan_period_s: float = 0  # as measured, since a logger may be slower than the settings say
     logger_trouble: str = ""
     job_trouble: str = ""
     clock_drift_s: float | None = None
+    host_synchronised: bool = True
     disk_free_mb: float | None = None
     thickness_stale: bool | None = None
     instrument_trouble: str = ""
@@ -41,7 +43,7 @@ def station_findings(settings: Settings, vitals: Vitals) -> Iterator[Finding]:
     yield _logger(settings, vitals)
     job = Finding.of_trouble("logger_job", vitals.job_trouble, "The logger's job is as it should be.")
     yield job if vitals.heard else Finding("logger_job", "", None)
-    yield _clock(limits, vitals.clock_drift_s)
+    yield _clock(limits, vitals.clock_drift_s, vitals.host_synchronised)
     yield _disk(limits, vitals.disk_free_mb)
     yield _thickness(limits, vitals.thickness_stale, vitals.instrument_trouble)
     yield _zeros(settings, vitals.without_zero)
@@ -55,7 +57,7 @@ def station_findings(settings: Settings, vitals: Vitals) -> Iterator[Finding]:
 
 
 def _logger(settings: Settings, vitals: Vitals) -> Finding:
-    period_s = max(1 / schedule.rate_hz for schedule in settings.schedules)
+    period_s = max(vitals.scan_period_s, *(1 / schedule.rate_hz for schedule in settings.schedules))
     if vitals.silent_s >= max(settings.alarms.logger_silent_s, 3 * period_s):
         silence = format_duration(round(vitals.silent_s))
         message = f"No scan has come from the logger for {silence}. {vitals.logger_trouble}"
@@ -63,11 +65,13 @@ def _logger(settings: Settings, vitals: Vitals) -> Finding:
     return Finding("logger_silent", "", False if vitals.heard else None, "Scans are arriving again.")
 
 
-def _clock(limits: AlarmSettings, drift_s: float | None) -> Finding:
+def _clock(limits: AlarmSettings, drift_s: float | None, host_synchronised: bool) -> Finding:
     if drift_s is None or limits.clock_drift_s * limits.clear_fraction <= abs(drift_s) < limits.clock_drift_s:
         return Finding("clock_drift", "", None)
     side = "ahead of" if drift_s > 0 else "behind"
     message = f"The logger's clock is {format_duration(abs(drift_s))} {side} the host's."
+    if not host_synchronised:
+        message += " The host's own clock is not synchronised, so either may be wrong."
     return Finding("clock_drift", "", abs(drift_s) >= limits.clock_drift_s, message, round(drift_s, 1))
 
 

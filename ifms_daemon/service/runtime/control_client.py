@@ -5,6 +5,7 @@ A request is `{"command": NAME, "arguments": {...}}`. An answer is `{"result": .
 so that `ifms status` starts quickly.
 """
 
+import hashlib
 import json
 import os
 import socket
@@ -31,7 +32,7 @@ class NoDaemon(InputError):
 
 @contextmanager
 def socket_address(data_dir: Path) -> Iterator[str]:
-    """A socket's address holds about 100 bytes, so a deep folder is reached through its descriptor."""
+    """Yield the socket's address. That holds about 100 bytes, so a deep folder is reached by a descriptor."""
     path = data_dir / SOCKET_NAME
     if len(os.fsencode(path)) <= _MAX_ADDRESS_BYTES:
         yield str(path)
@@ -43,12 +44,29 @@ def socket_address(data_dir: Path) -> Iterator[str]:
         os.close(folder)
 
 
+def fileless_address(data_dir: Path) -> str:
+    """Return the address, in Linux's abstract namespace, of a daemon that can't write its folder."""
+    return f"\0ifms-{hashlib.sha256(os.fsencode(os.path.realpath(data_dir))).hexdigest()[:32]}"
+
+
+def _connect(link: socket.socket, data_dir: Path) -> None:
+    try:
+        with socket_address(data_dir) as address:
+            link.connect(address)
+    except (FileNotFoundError, NotADirectoryError, ConnectionError, PermissionError) as error:
+        try:
+            link.connect(fileless_address(data_dir))
+        except OSError:
+            raise error from None
+
+
 def ask(data_dir: Path, command: str, *, timeout_s: float = 10.0, **arguments: Any) -> Any:
+    """Send the running daemon a command, and return its result. Raises NoDaemon or its InputError."""
     request = json.dumps({"command": command, "arguments": arguments}).encode() + b"\n"
     try:
-        with socket.socket(socket.AF_UNIX) as link, socket_address(data_dir) as address:
+        with socket.socket(socket.AF_UNIX) as link:
             link.settimeout(timeout_s)
-            link.connect(address)
+            _connect(link, data_dir)
             link.sendall(request)
             with link.makefile("rb") as stream:
                 line = stream.readline()

@@ -1,26 +1,26 @@
-"""The daemon's log: one line an entry, with journald's priorities, and no end of repeats.
+"""The daemon's log: one line an entry, with journald's priorities, and a limit on repeats.
 
 The log is written by a thread of its own, so a reader that stalls can't hold up acquisition.
 """
 
 import logging
 import os
-import queue
 import re
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stderr
 from dataclasses import dataclass
+from typing import TextIO, cast
 
 from drivers.times import format_time
+from ifms_daemon.service.runtime.streams import LineWriter, QueuedStream
 
 BURST = 3
 FIRST_PAUSE_S = 60.0
 LONGEST_PAUSE_S = 6 * 3600.0
 MAX_KINDS = 500
-MAX_WAITING_LINES = 1000
 
 _PRIORITIES = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3, logging.CRITICAL: 2}
 # A number of its own, as a count or a time is; not the 3 of H3.
@@ -52,11 +52,12 @@ class RepeatFilter(logging.Filter):
         message = record.getMessage()
         hidden = self.admit(f"{record.name} {_NUMBER.sub('#', message)}", time.monotonic())
         if hidden:
-            record.msg, record.args = f"{message} (and {hidden} more like it)", None
+            record.msg = f"{message} (and {hidden} more like it)"
+            record.args = None
         return hidden is not None
 
     def admit(self, key: str, now: float) -> int | None:
-        """None to hide the entry; else how many were hidden before it."""
+        """Return None to hide the entry, or else how many like it were hidden before it."""
         with self._lock:
             kind = self._kinds[key] = self._kinds.pop(key, _Kind(now, now))
             if len(self._kinds) > MAX_KINDS:
@@ -68,43 +69,18 @@ class RepeatFilter(logging.Filter):
             if kind.shown >= BURST and now - kind.shown_at < pause_s:
                 kind.hidden += 1
                 return None
-            hidden, kind.hidden, kind.shown, kind.shown_at = kind.hidden, 0, kind.shown + 1, now
+            hidden = kind.hidden
+            kind.hidden = 0
+            kind.shown += 1
+            kind.shown_at = now
             return hidden
-
-
-class LineWriter:
-    """Writes lines without making the caller wait. What a stalled reader can't take is dropped."""
-
-    def __init__(self, descriptor: int) -> None:
-        self._descriptor = descriptor
-        self._lines: queue.Queue[str | None] = queue.Queue(MAX_WAITING_LINES)
-        self.broken = False
-        self._thread = threading.Thread(target=self._pour, name="lines", daemon=True)
-        self._thread.start()
-
-    def write(self, line: str) -> None:
-        with suppress(queue.Full):
-            self._lines.put_nowait(line)
-
-    def close(self, patience_s: float) -> None:
-        with suppress(queue.Full):
-            self._lines.put(None, timeout=patience_s / 2)
-        self._thread.join(patience_s / 2)
-
-    def _pour(self) -> None:
-        while (line := self._lines.get()) is not None:
-            rest = f"{line}\n".encode(errors="backslashreplace")
-            try:
-                while rest:
-                    rest = rest[os.write(self._descriptor, rest) :]
-            except OSError:
-                self.broken = True
 
 
 class _Handler(logging.Handler):
     def __init__(self, lines: LineWriter, journald: bool) -> None:
         super().__init__()
-        self._lines, self._journald = lines, journald
+        self._lines = lines
+        self._journald = journald
 
     def emit(self, record: logging.LogRecord) -> None:
         if self._journald:
@@ -116,7 +92,7 @@ class _Handler(logging.Handler):
 
 @contextmanager
 def journal(level: int, patience_s: float = 0.4) -> Iterator[None]:
-    """Other libraries' entries show only from warnings up."""
+    """Log to standard error meanwhile. Other libraries' entries show only from warnings up."""
     lines = LineWriter(sys.stderr.fileno())
     handler = _Handler(lines, _stderr_is_journald())
     handler.addFilter(RepeatFilter())
@@ -124,7 +100,8 @@ def journal(level: int, patience_s: float = 0.4) -> Iterator[None]:
     for name in ("ifms_daemon", "drivers"):
         logging.getLogger(name).setLevel(level)
     try:
-        yield
+        with redirect_stderr(cast(TextIO, QueuedStream(lines, sys.stderr.fileno()))):
+            yield
     finally:
         logging.getLogger().removeHandler(handler)
         lines.close(patience_s)

@@ -1,4 +1,4 @@
-"""Reading the daemon's own notes at its start, which a damaged or unreadable store must not prevent."""
+"""Read the daemon's own notes at its start, which a damaged or unreadable store must not prevent."""
 
 import logging
 from collections.abc import Callable
@@ -12,6 +12,7 @@ T = TypeVar("T")
 
 
 def remembered(read: Callable[[], T], default: T) -> T:
+    """Return what `read` finds in the store, or the default if the store can't be read."""
     try:
         return read()
     except InputError as error:

@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Awaitable, Callable
 
+from drivers.backoff import Backoff
 from drivers.errors import InputError
 
 FIRST_DELAY_S = 1.0
@@ -27,8 +28,8 @@ class Supervisor:
         return {name: error for name, (when, error) in self._failures.items() if when > recent}
 
     def start(self, name: str, run: Callable[[], Awaitable[None]]) -> None:
-        """A task that returns is done."""
-        self._tasks.append(asyncio.create_task(self._keep(name, run), name=name))
+        """Start a task, and start it again whenever it fails. One that returns is done."""
+        self._tasks.append(asyncio.create_task(self._keep_running(name, run), name=name))
 
     def attempt(self, name: str, step: Callable[[], object]) -> bool:
         """Run another task's step, keeping its failure from the caller. Return whether it succeeded."""
@@ -40,6 +41,7 @@ class Supervisor:
         return True
 
     async def stop(self, patience_s: float) -> None:
+        """Cancel every task, and wait this long for them to end."""
         self._stopping = True
         for task in self._tasks:
             task.cancel()
@@ -48,8 +50,8 @@ class Supervisor:
             for task in stuck:
                 log.warning("The task %s did not end in time", task.get_name())
 
-    async def _keep(self, name: str, run: Callable[[], Awaitable[None]]) -> None:
-        delay_s = FIRST_DELAY_S
+    async def _keep_running(self, name: str, run: Callable[[], Awaitable[None]]) -> None:
+        backoff = Backoff(FIRST_DELAY_S, LONGEST_DELAY_S)
         while not self._stopping:
             started = time.monotonic()
             try:
@@ -58,10 +60,9 @@ class Supervisor:
             except Exception as error:
                 self._note(name, error)
             if time.monotonic() - started > RECOVERED_AFTER_S:
-                delay_s = FIRST_DELAY_S
+                backoff.reset()
             if not self._stopping:
-                await asyncio.sleep(delay_s)
-            delay_s = min(2 * delay_s, LONGEST_DELAY_S)
+                await asyncio.sleep(backoff.next_wait_s())
 
     def _note(self, name: str, error: Exception) -> None:
         # Such as a damaged store, which is no fault in the program.

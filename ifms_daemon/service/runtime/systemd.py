@@ -1,4 +1,4 @@
-"""Word to systemd: ready, stopping, and the watchdog."""
+"""Tell systemd that the daemon is ready, alive or stopping."""
 
 import asyncio
 import logging
@@ -10,7 +10,7 @@ log = logging.getLogger(__name__)
 
 
 class Notifier:
-    """Does nothing outside systemd."""
+    """Sends systemd's notifications. Outside systemd it does nothing."""
 
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")
@@ -30,7 +30,7 @@ class Notifier:
             log.warning("systemd can't be notified: %s", error)
 
     async def feed_watchdog(self, is_alive: Callable[[], bool]) -> None:
-        """Runs on the loop, so a stuck loop starves the watchdog as stuck acquisition does."""
+        """Tell the watchdog regularly that all is alive. A stuck event loop or acquisition stops that."""
         while True:
             if is_alive():
                 self.send("WATCHDOG=1")

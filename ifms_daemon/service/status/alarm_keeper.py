@@ -4,29 +4,25 @@ import logging
 import time
 from collections.abc import Iterable
 
-from drivers.errors import InputError
 from drivers.times import SECOND_US, format_time, host_time_us
 from ifms_daemon.pipeline.alarms.alarm import ICE_ALARMS, Alarm, Alarms, Finding
 from ifms_daemon.pipeline.alarms.ice_findings import ice_findings, negative_load_finding, window_alarms
+from ifms_daemon.pipeline.windows.events import IceEvent
 from ifms_daemon.pipeline.windows.negative_load import NegativeLoadFinder
 from ifms_daemon.pipeline.windows.records import Records, Window
 from ifms_daemon.publish import Bulletin
 from ifms_daemon.service.runtime.saved_state import remembered
+from ifms_daemon.service.status import standing
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.store import Store
 
 # The load is over by the time that it is known, so its alarm stands only for long enough to be seen.
 LATE_LOAD_STANDS_US = 6 * 3600 * SECOND_US
+MOST_LATE_LOADS = 3  # at once; the lowest makes way
 
 _LATE_LOAD = "pressure_critical_late"
-_ACTIVE = "active_alarms"
 
 log = logging.getLogger(__name__)
-
-
-def stored_alarms(store: Store) -> list[Alarm]:
-    """Return the alarms that stood when the daemon last saved them."""
-    return [Alarm.of(record) for record in store.state.get(_ACTIVE, [])]
 
 
 class AlarmKeeper:
@@ -36,7 +32,7 @@ class AlarmKeeper:
         self._settings = settings
         self._store = store
         self._bulletin = bulletin
-        self._alarms = Alarms(remembered(lambda: stored_alarms(store), []))
+        self._alarms = remembered(lambda: standing.load(store), Alarms())
         self._negative_loads = NegativeLoadFinder(settings.window)
         self._in_negative_run = False
 
@@ -55,43 +51,39 @@ class AlarmKeeper:
         findings = [*ice_findings(self._settings, window), negative]
         return self._judge(findings, window.time_us, window.time_us / SECOND_US)
 
-    def judge_late_load(self, window: Window) -> bool:
-        """Raise the alarm for a critical load that was found only afterwards, under that load's time."""
-        peak_mpa = window.number("local_peak_mpa")
-        when = format_time(window.time_us)
-        doubt = f" The reading is suspect ({window.fields['flags']})."
+    def judge_late_load(self, event: IceEvent) -> bool:
+        """Raise the alarm for a critical load that was found only afterwards. Its subject is its time."""
+        when = format_time(event.peak_us)
         message = (
-            f"At {when} the ice pressure reached {peak_mpa:.2f} MPa; the critical level is "
+            f"At {when} the ice pressure reached {event.local_peak_mpa:.2f} MPa; the critical level is "
             f"{self._settings.alarms.pressure_critical_mpa:g} MPa. It was found only now, among scans that "
-            f"were fetched or computed late.{doubt if window.fields['quality'] == 'suspect' else ''}"
+            f"came or were computed late.{' The reading is suspect.' if event.quality == 'suspect' else ''}"
         )
-        finding = Finding(_LATE_LOAD, when, True, message, peak_mpa)
-        return self._judge([finding], host_time_us(), time.monotonic())
+        others = [each for each in self.active if each.name == _LATE_LOAD and each.subject != when]
+        lowest = sorted(others, key=lambda each: -(each.value or 0))[MOST_LATE_LOADS - 1 :]
+        findings = [
+            *map(_late_load_is_past, lowest),
+            Finding(_LATE_LOAD, when, True, message, event.local_peak_mpa),
+        ]
+        return self._judge(findings, host_time_us(), time.monotonic())
 
     def judge_station(self, findings: Iterable[Finding], *, complete: bool = True) -> bool:
         """Judge all the parts' findings. If they are `complete`, an alarm that none of them names clears."""
         now_us = host_time_us()
-        findings = [*findings, *(_late_load(each, now_us) for each in self.active if each.name == _LATE_LOAD)]
+        findings = list(findings)
+        for alarm in self.active:
+            if alarm.name == _LATE_LOAD:
+                is_past = abs(now_us - alarm.time_us) > LATE_LOAD_STANDS_US
+                findings.append(
+                    _late_load_is_past(alarm) if is_past else Finding(alarm.name, alarm.subject, None)
+                )
         if complete:
             findings += self._alarms.withdrawn(findings, kept=window_alarms(self._settings))
         return self._judge(findings, now_us, time.monotonic())
 
     def acknowledge(self, name: str) -> list[Alarm]:
-        """Acknowledge the standing alarms of this name, or the one written as NAME:SUBJECT. Return them."""
-        chosen = [each for each in self.active if name in (each.name, f"{each.name}:{each.subject}")]
-        if not chosen:
-            standing = ", ".join(dict.fromkeys(each.name for each in self.active))
-            fix = f"These do: {standing}." if standing else "No alarm stands, so none needs acknowledging."
-            raise InputError(name, "is not an alarm that stands", fix)
-        now_us = host_time_us()
-        acknowledged = [self._alarms.acknowledge(each) for each in chosen]
-        with self._store.together():
-            self._save()
-            for before, alarm in zip(chosen, acknowledged, strict=True):
-                if not before.acknowledged:
-                    self._store.alarms.add("acknowledged", now_us, alarm)
-                    log.info("Alarm %s acknowledged", alarm.name, extra={"always": True})
-        return acknowledged
+        """Acknowledge the standing alarms of this name, and return them."""
+        return standing.acknowledge(self._store, self._alarms, name)
 
     def _judge(self, findings: Iterable[Finding], time_us: int, timer_s: float) -> bool:
         figures_before = self._ice_figures()
@@ -100,7 +92,7 @@ class AlarmKeeper:
             return False
         # Together, so that a crash can neither lose an alarm nor have it raised twice.
         with self._store.together():
-            self._save()
+            standing.save(self._store, self._alarms)
             for alarm in changed:
                 self._store.alarms.add("raised" if alarm.raised else "cleared", alarm.time_us, alarm)
                 self._bulletin.alarm(alarm)
@@ -111,14 +103,10 @@ class AlarmKeeper:
     def _ice_figures(self) -> list[float | None]:
         return [each.value for each in self.active if each.name in ICE_ALARMS]
 
-    def _save(self) -> None:
-        self._store.state.set(_ACTIVE, [alarm.record() for alarm in self.active])
 
-
-def _late_load(alarm: Alarm, now_us: int) -> Finding:
-    is_over = abs(now_us - alarm.time_us) > LATE_LOAD_STANDS_US
+def _late_load_is_past(alarm: Alarm) -> Finding:
     message = f"The critical load at {alarm.subject} is past, and is on record as an event."
-    return Finding(alarm.name, alarm.subject, False if is_over else None, message, alarm.value)
+    return Finding(alarm.name, alarm.subject, False, message, alarm.value)
 
 
 def _log(alarm: Alarm) -> None:

@@ -1,4 +1,4 @@
-"""Follows the calibrations, ice thicknesses and tests that any process adds to the store."""
+"""Follow the calibrations, ice thicknesses and tests that any process adds to the store."""
 
 import asyncio
 import time
@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from drivers.times import SECOND_US
+from ifms_daemon.pipeline.inputs.calibration import Calibration
 from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.pipeline import warm_up_span_us
 from ifms_daemon.service.windows.live import LiveWindows
@@ -29,35 +30,48 @@ class ConditionsWatch:
         live: LiveWindows,
         test_spans_us: Callable[[], Sequence[tuple[int, int]]],
     ) -> None:
-        self._settings, self._store, self._live = settings, store, live
+        self._settings = settings
+        self._store = store
+        self._live = live
+        self._uncommitted: list[Calibration] = []
         self._test_spans_us = test_spans_us
         self._memory_us = warm_up_span_us(settings)
         self._version: int | None = None
         self._loaded_from_us: int | None = None
 
     async def run(self) -> None:
-        settled_at, settled_version = time.monotonic() - SETTLE_EVERY_S, None
+        settled_at = time.monotonic() - SETTLE_EVERY_S
+        settled_version = None
         while True:
             await self.refresh()
             if self._version != settled_version and time.monotonic() - settled_at >= SETTLE_EVERY_S:
-                settled_at, settled_version = time.monotonic(), self._version
+                settled_at = time.monotonic()
+                settled_version = self._version
                 await self.settle()
             await asyncio.sleep(POLL_S)
 
     async def refresh(self) -> None:
+        """Give the live pipeline the store's conditions, if they have changed."""
         live = self._live
         if conditions := await asyncio.to_thread(self._load, live.last_us):
             if conditions.calibrations != live.conditions.calibrations and live.flowing and live.last_us:
                 # It reached the store a moment before it reached the pipeline.
                 self._store.recompute.add(live.last_us - _LAG_US, live.last_us + 1)
+            stored = {each.name for each in conditions.calibrations}
+            self._uncommitted = [each for each in self._uncommitted if each.name not in stored]
             self._apply(conditions)
 
+    def take_calibration(self, calibration: Calibration) -> None:
+        """Apply a calibration that the daemon has just made, without waiting for its commit."""
+        self._uncommitted.append(calibration)
+        self._apply(self._live.conditions)
+
     def take_test_spans(self) -> None:
-        """The daemon's own tests hold from the next scan, without waiting for their commit."""
+        """Apply the daemon's own tests from the next scan on, without waiting for their commit."""
         self._apply(self._live.conditions)
 
     async def settle(self) -> None:
-        """Has the windows computed again that were out before a thickness reading for their time came in."""
+        """Have the windows computed again that went out before a thickness reading for their time came."""
         spans_us, cursor = await asyncio.to_thread(self._unsettled)
         # The live pipeline must have the readings first, or it would go on from there without them.
         await self.refresh()
@@ -66,7 +80,9 @@ class ConditionsWatch:
         self._store.state.set(_CURSOR, cursor)
 
     def _unsettled(self) -> tuple[list[tuple[int, int]], int]:
-        cursor, thickness = self._store.state.get(_CURSOR, 0), self._store.thickness
+        """Return the spans that new thickness readings bear on, and the id of the last fact looked at."""
+        cursor = self._store.state.get(_CURSOR, 0)
+        thickness = self._store.thickness
         self._store.flush()
         spans_us = []
         while facts := self._store.facts_after(cursor, _FACTS_A_READ):
@@ -82,10 +98,15 @@ class ConditionsWatch:
 
     def _apply(self, conditions: Conditions) -> None:
         spans = dict(conditions.test_spans_us) | dict(self._test_spans_us())
-        self._live.apply(replace(conditions, test_spans_us=tuple(spans.items())))
+        known = {each.name for each in conditions.calibrations}
+        calibrations = (
+            *conditions.calibrations,
+            *(new for new in self._uncommitted if new.name not in known),
+        )
+        self._live.apply(replace(conditions, calibrations=calibrations, test_spans_us=tuple(spans.items())))
 
     def _load(self, last_us: int | None) -> Conditions | None:
-        """None if nothing has changed."""
+        """Read the conditions from the store, or return None if nothing has changed."""
         version = self._store.conditions_version()
         from_us = None if last_us is None else last_us - self._memory_us
         went_back = (
@@ -94,5 +115,6 @@ class ConditionsWatch:
         if version == self._version and not went_back:
             return None
         conditions = self._store.conditions(from_us)
-        self._version, self._loaded_from_us = version, from_us
+        self._version = version
+        self._loaded_from_us = from_us
         return conditions

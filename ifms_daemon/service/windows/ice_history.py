@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from drivers.times import MINUTE_US, SECOND_US
@@ -13,11 +13,11 @@ from ifms_daemon.service.windows.season import Peak, SeasonMaxima, highest_of, p
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.store import Store
 
-_RESTORE_EVERY_US = 10 * SECOND_US
+_STORE_EVERY_US = 10 * SECOND_US
 
 
 @dataclass(slots=True)
-class Revision:
+class RecomputedPeriod:
     """What the windows of a period hold, now that they have been computed again."""
 
     start_us: int
@@ -32,18 +32,22 @@ class Revision:
 
 class IceHistory:
     def __init__(self, settings: Settings, store: Store) -> None:
-        self._settings, self._store = settings, store
+        self._settings = settings
+        self._store = store
+        self.on_late_critical: Callable[[IceEvent], object] = lambda _: None
         self._quiet_us = round(settings.events.quiet_s * SECOND_US)
         self.maxima = SeasonMaxima(settings, store)
         self._finder = EventFinder(settings.events)
         known: list[IceEvent] = remembered(store.events.read, [])
         ongoing = [event for event in known if event.ongoing]
         self._finder.current = self._stored = ongoing[-1] if ongoing else None
+        # In case the note was lost with a damaged store, or overwritten while the store couldn't be read.
+        self.maxima.offer([peak_of(event) for event in sorted(known, key=lambda each: -each.local_peak_mpa)])
         # The store shows a write only after its commit.
         self._just_ended: deque[IceEvent] = deque(maxlen=100)
 
     def push(self, records: Records) -> None:
-        """Live windows."""
+        """Take live windows."""
         current = self._finder.current
         # A logger whose time has gone back must not stretch an event backwards.
         went_back = current and records.time_us[0] < current.start_us - self._quiet_us
@@ -55,11 +59,11 @@ class IceHistory:
             self._stored = current
         self.maxima.offer(highest_of(records))
 
-    def revision(self, start_us: int) -> Revision:
-        return Revision(start_us, EventFinder(self._settings.events))
+    def revision(self, start_us: int) -> RecomputedPeriod:
+        return RecomputedPeriod(start_us, EventFinder(self._settings.events))
 
-    async def revise(self, revision: Revision, end_us: int) -> None:
-        """The period's events take the place of those found before, and join those on either side."""
+    async def revise(self, revision: RecomputedPeriod, end_us: int) -> None:
+        """Put the period's events in the place of those found before, joined to those on either side."""
         start_us = revision.start_us
         if start_us >= end_us:
             return
@@ -84,21 +88,40 @@ class IceHistory:
             if events and newest_us and 0 <= newest_us - events[-1].end_us <= self._quiet_us:
                 events[-1] = self._finder.current = self._stored = replace(events[-1], ongoing=True)
         starts = [start_us, end_us - 1, *(each.start_us for each in touched)]
-        self._store.events.replace(min(starts), max(starts) + 1, events)
+        # Together, so that a crash can't leave the load on record and untold.
+        with self._store.together():
+            self._store.events.replace(min(starts), max(starts) + 1, events)
+            if untold := [each for each in inside if self._is_untold_critical(each, touched)]:
+                self.on_late_critical(max(untold, key=lambda each: each.local_peak_mpa))
         others = [each for each in known.values() if each not in touched]
         self.maxima.withdraw(start_us, end_us)
         self.maxima.offer(revision.peaks + [peak_of(each) for each in others + outside])
 
+    def _is_untold_critical(self, event: IceEvent, known: Iterable[IceEvent]) -> bool:
+        """Tell whether an event reaches the critical level with a load that no known event holds or tops."""
+        critical_mpa = self._settings.alarms.pressure_critical_mpa
+        same_load_us = round(self._settings.window.length_s * SECOND_US)
+        return event.local_peak_mpa >= critical_mpa and not any(
+            each.local_peak_mpa >= event.local_peak_mpa or abs(each.peak_us - event.peak_us) <= same_load_us
+            for each in known
+            if each.local_peak_mpa >= critical_mpa
+            and each.start_us - same_load_us <= event.peak_us <= each.end_us + same_load_us
+        )
+
     def _stored_events(
         self, start_us: int, end_us: int, inside: Sequence[IceEvent]
     ) -> tuple[list[IceEvent], dict[IceEvent, float]]:
-        """Also the present line load of those that cross an edge, and may have had it from inside."""
+        """Return the stored events, and a new highest line load for each that crosses the period's edge.
+
+        Such an event may have had its highest from windows inside, which have now changed.
+        """
         self._store.flush()
-        stored, loads = self._store.events.read(), {}
+        stored = self._store.events.read()
+        loads = {}
         for event in stored:
             straddles = any(event.start_us < edge_us <= event.end_us for edge_us in (start_us, end_us))
             if straddles and all(each.line_load_kn_m < event.line_load_kn_m for each in inside):
-                last_us = event.end_us + _RESTORE_EVERY_US * event.ongoing
+                last_us = event.end_us + _STORE_EVERY_US * event.ongoing
                 minutes = self._store.windows.maxima(event.start_us, last_us + 1, MINUTE_US)
                 # Its first windows may have been pruned.
                 if minutes and minutes[0][0] <= event.start_us:
@@ -108,7 +131,7 @@ class IceHistory:
     def _outside(
         self, event: IceEvent, start_us: int, end_us: int, inside: Sequence[IceEvent]
     ) -> Iterator[IceEvent]:
-        """The event's parts before and after the period."""
+        """Yield the event's parts before and after the period."""
         outdone = any(each.local_peak_mpa >= event.local_peak_mpa for each in inside)
         step_us = round(self._settings.window.step_s * SECOND_US)
         for first_us, last_us in (
@@ -122,7 +145,7 @@ class IceHistory:
                 yield from self._with_own_peak(part, look=not outdone and start_us <= event.peak_us < end_us)
 
     def _with_own_peak(self, part: IceEvent, *, look: bool) -> Iterator[IceEvent]:
-        """The stored windows are searched only where this part may now hold the event's peak."""
+        """Yield a part that lacks its event's peak. With `look`, find its own peak in the stored windows."""
         least = replace(part, peak_us=part.start_us, local_peak_mpa=self._settings.events.start_mpa)
         yield replace(least, line_load_kn_m=0) if look else least
         if look and (minutes := self._store.windows.maxima(part.start_us, part.end_us + 1, MINUTE_US)):
@@ -136,8 +159,9 @@ class IceHistory:
 
 
 def _is_news(event: IceEvent, stored: IceEvent | None) -> bool:
+    """Tell whether an event under way has changed enough to be stored again."""
     return (
         stored is None
         or replace(event, end_us=stored.end_us) != stored
-        or event.end_us - stored.end_us >= _RESTORE_EVERY_US
+        or event.end_us - stored.end_us >= _STORE_EVERY_US
     )

@@ -6,12 +6,12 @@ span goes to `store.recompute`, so that in the end every stored window equals th
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 
 import numpy as np
 
 from drivers.scans import Mark, ScanBlock
-from drivers.times import SECOND_US
+from drivers.times import DAY_US, SECOND_US, host_time_us
 from ifms_daemon.mechanics.influence import Influence
 from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.pipeline import Output, Pipeline, warm_up_span_us
@@ -34,7 +34,9 @@ class LiveWindows:
         influence: Influence | None,
         on_output: Callable[[Output], None],
     ) -> None:
-        self._settings, self._store, self._on_output = settings, store, on_output
+        self._settings = settings
+        self._store = store
+        self._on_output = on_output
         self._quiet_s = max(QUIET_S, *(1.5 / schedule.rate_hz for schedule in settings.schedules))
         self._memory_us = warm_up_span_us(settings)
         self.influence = influence
@@ -50,14 +52,14 @@ class LiveWindows:
         self._rebuilding = asyncio.Lock()
         self._since_rebuild: list[ScanBlock] | None = None
 
-    async def start(self) -> None:
-        """Takes up where the store ends, and has the windows computed that a stop cut off."""
-        span, last = await asyncio.to_thread(lambda: (self._store.scans.span(), self._store.windows.last()))
-        if span:
-            self.last_us = span[1]
-            self.apply(await asyncio.to_thread(self._store.conditions, span[1] - self._memory_us))
+    async def start(self, load_conditions: Callable[[], Awaitable[None]]) -> None:
+        """Take up where the store ends, and have the windows computed that a stop cut off."""
+        unfinished_us = await asyncio.to_thread(self._unfinished_span)
+        self.last_us = unfinished_us[1] if unfinished_us else None
+        await load_conditions()
+        if unfinished_us:
             await self.rebuild()
-            self._store.recompute.add(min(last.time_us + 1, span[1]) if last else span[1], span[1] + 1)
+            self._store.recompute.add(unfinished_us[0], unfinished_us[1] + 1)
 
     def close(self) -> None:
         if self._quiet:
@@ -67,9 +69,10 @@ class LiveWindows:
         self.conditions = self._pipeline.conditions = conditions
 
     def push(self, block: ScanBlock) -> None:
-        """Real-time scans that are already in the store."""
-        block = self._new_part(block.in_time_order())
-        if not len(block):
+        """Take real-time scans that are already in the store, and give out the windows that they end."""
+        if (wild := (block.marks & np.uint8(Mark.CLOCK_WILD)) > 0).any():
+            block = block.take(~wild)
+        if not len(block) or not len(block := self._new_part(block.in_time_order())):
             return
         first_us, last_us = int(block.time_us[0]), int(block.time_us[-1])
         if not self.flowing:
@@ -79,7 +82,8 @@ class LiveWindows:
             self._overlap_noted = range(first_us, last_us + _OVERLAP_NOTED_US)
             self._store.recompute.add(first_us, self._overlap_noted.stop)
         self.note_fallback(first_us)
-        self.last_us, self.flowing = last_us, True
+        self.last_us = last_us
+        self.flowing = True
         if self._since_rebuild is not None:
             self._since_rebuild.append(block)
         self.close()
@@ -87,17 +91,18 @@ class LiveWindows:
         self._give_out(self._pipeline.push(block))
 
     def flush(self) -> None:
-        """The line has gone quiet: the windows that hold its last scans go out as they are."""
+        """Give out the windows that hold the last scans as they are, since the line has gone quiet."""
         if self.flowing:
             self.flowing = False
             self._give_out(self._pipeline.flush())
 
     def note_fallback(self, time_us: int) -> None:
-        """Windows from this time on are being computed. Without the plate's model, they are owed again."""
+        """Note that windows from this time on must be computed again, if the plate's model is not ready."""
         if self.influence is None and time_us < (self._fallback_since_us or time_us + 1):
             self._set_fallback_since(time_us)
 
     async def take_model(self, influence: Influence) -> None:
+        """Use the plate's model from now on, and have the windows without it computed again."""
         if self.influence is None:
             self.influence = influence
             await self.rebuild()
@@ -107,7 +112,7 @@ class LiveWindows:
             self._set_fallback_since(None)
 
     async def rebuild(self) -> None:
-        """Replaces the pipeline with one that knows every stored scan up to the newest live one."""
+        """Replace the pipeline with one that knows every stored scan up to the newest live one."""
         async with self._rebuilding:
             time_went_back = True
             while time_went_back:
@@ -115,12 +120,23 @@ class LiveWindows:
                 try:
                     pipeline = await asyncio.to_thread(self._warmed_up, self.last_us)
                 finally:
-                    time_went_back, self._since_rebuild = self._since_rebuild is None, None
+                    time_went_back = self._since_rebuild is None
+                    self._since_rebuild = None
             pipeline.conditions = self.conditions
             pipeline.warm_up(ScanBlock.join(since))
             if not self.flowing:
                 pipeline.flush()
             self._pipeline = pipeline
+
+    def _unfinished_span(self) -> tuple[int, int] | None:
+        """Return the times from the end of the stored windows to the last stored scan."""
+        # An earlier release, or an import, may have left scans with wild stamps that bear no mark.
+        latest = self._store.outbox.latest
+        before_us = max(host_time_us(), latest[1].time_us if latest else 0) + DAY_US
+        if not (span_us := self._store.scans.span(before_us)):
+            return None
+        window = self._store.windows.last(before_us)
+        return (min(window.time_us + 1, span_us[1]) if window else span_us[1]), span_us[1]
 
     def _set_fallback_since(self, time_us: int | None) -> None:
         self._fallback_since_us = time_us
@@ -138,6 +154,7 @@ class LiveWindows:
         return pipeline
 
     def _new_part(self, block: ScanBlock) -> ScanBlock:
+        """Return the scans that are later than all before, and have the others' windows computed again."""
         old = 0 if self.last_us is None else int(np.searchsorted(block.time_us, self.last_us, side="right"))
         if old:
             self._store.recompute.add(int(block.time_us[0]), int(block.time_us[old - 1]) + 1)
@@ -147,7 +164,9 @@ class LiveWindows:
             self._old_since = time.monotonic()
         elif time.monotonic() - self._old_since >= GONE_BACK_S:
             self.flush()
-            self._pipeline, self._old_since, self._since_rebuild = self._new_pipeline(), None, None
+            self._pipeline = self._new_pipeline()
+            self._old_since = None
+            self._since_rebuild = None
             return block
         return block.take(slice(old, None)) if old else block
 

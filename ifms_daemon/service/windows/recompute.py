@@ -1,4 +1,4 @@
-"""Computes again the windows that late scans, a new zero or the finished plate model have outdated."""
+"""Compute again the windows that late scans, a new zero or the finished plate model have outdated."""
 
 import asyncio
 import time
@@ -32,7 +32,10 @@ class Recomputer:
         history: IceHistory,
         more_is_coming: Callable[[], bool],
     ) -> None:
-        self._settings, self._store, self._live, self._history = settings, store, live, history
+        self._settings = settings
+        self._store = store
+        self._live = live
+        self._history = history
         self._more_is_coming = more_is_coming
         self._memory_us = warm_up_span_us(settings)
         self.spans_waiting = 0
@@ -49,13 +52,15 @@ class Recomputer:
                 await self.catch_up()
 
     async def catch_up(self) -> None:
+        """Compute every span that waits."""
         if await asyncio.to_thread(self._store.flush):
             pending = await asyncio.to_thread(self._store.recompute.pending)
             for spans in _neighbours(pending, self._memory_us):
                 await self._recompute(spans)
 
     async def _recompute(self, spans: Sequence[Span]) -> None:
-        live, start_us = self._live, spans[0].start_us // TICK_US * TICK_US
+        live = self._live
+        start_us = spans[0].start_us // TICK_US * TICK_US
         # A scan leaves its mark on the records for as long as quality control remembers it.
         end_us = max(span.end_us for span in spans) + self._memory_us
         if live.last_us is not None and start_us - _AHEAD_US <= live.last_us < end_us:
@@ -64,7 +69,8 @@ class Recomputer:
                 end_us = min(end_us, live.last_us + 1)
         live.note_fallback(start_us)
         await asyncio.to_thread(self._store.flush)
-        pieces, revision = self._pieces(start_us, end_us), self._history.revision(start_us)
+        pieces = self._pieces(start_us, end_us)
+        revision = self._history.revision(start_us)
         while (records := await asyncio.to_thread(next, pieces, None)) is not None:
             revision.take(records)
             if (done_us := int(records.time_us[-1]) + 1) - revision.start_us > _SAVE_EVERY_US:
@@ -79,7 +85,7 @@ class Recomputer:
             self._store.recompute.done(span, end_us)
 
     def _pieces(self, start_us: int, end_us: int) -> Iterator[Records]:
-        """Stores the windows of the period, a few at a time, and yields them."""
+        """Compute and store the windows of the period, a few at a time, and yield them."""
         for records in self._computed(start_us, end_us):
             if len(records := records.between(start_us, end_us)):
                 self._store.windows.add_late(records.windows())
@@ -98,6 +104,7 @@ class Recomputer:
 
 
 def _neighbours(spans: Sequence[Span], within_us: int) -> list[list[Span]]:
+    """Group the spans that lie within this time of each other."""
     groups: list[list[Span]] = []
     reach_us = 0
     for span in sorted(spans, key=lambda span: span.start_us):

@@ -19,14 +19,15 @@ Peak = dict[str, Any]
 
 class SeasonMaxima:
     def __init__(self, settings: Settings, store: Store) -> None:
-        self._settings, self._store = settings, store
+        self._settings = settings
+        self._store = store
         self._maxima: dict[str, Peak] = remembered(lambda: store.state.get(_MAXIMA, {}), {})
 
     def at(self, time_us: int) -> Peak | None:
         return self._maxima.get(self._season(time_us))
 
     def withdraw(self, start_us: int, end_us: int) -> None:
-        """Forgets a maximum that lay in a period whose windows have changed."""
+        """Forget a maximum that lay in a period whose windows have changed."""
         kept = {
             season: peak
             for season, peak in self._maxima.items()
@@ -37,6 +38,7 @@ class SeasonMaxima:
             self._store.state.set(_MAXIMA, kept)
 
     def offer(self, peaks: Sequence[Peak]) -> None:
+        """Keep each peak that tops its season's maximum."""
         for peak in peaks:
             season = self._season(parse_time(peak["time"]))
             if season not in self._maxima or peak["local_peak_mpa"] > self._maxima[season]["local_peak_mpa"]:
@@ -48,14 +50,20 @@ class SeasonMaxima:
 
 
 def peak_of(event: IceEvent) -> Peak:
-    figures = {name: getattr(event, name) for name in ("local_peak_mpa", "line_load_kn_m", "quality")}
-    return {"time": format_time(event.peak_us), **figures}
+    return {
+        "time": format_time(event.peak_us),
+        "local_peak_mpa": event.local_peak_mpa,
+        "line_load_kn_m": event.line_load_kn_m,
+        "quality": event.quality,
+    }
 
 
 def highest_of(records: Records) -> list[Peak]:
+    """Return the highest of the windows that count, if there is one."""
     if not len(rows := np.flatnonzero(counted(records))):
         return []
-    row, quality = rows[records.numbers["local_peak_mpa"][rows].argmax()], records.labels["quality"]
+    row = rows[records.numbers["local_peak_mpa"][rows].argmax()]
+    quality = records.labels["quality"]
     figures = {name: float(records.numbers[name][row]) for name in ("local_peak_mpa", "line_load_kn_m")}
     time = format_time(int(records.time_us[row]))
     return [{"time": time, **figures, "quality": quality.texts[quality.codes[row]]}]

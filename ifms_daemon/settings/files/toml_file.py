@@ -1,6 +1,5 @@
 """The settings file as plain tables. No heavy import, so that `ifms status` starts quickly."""
 
-import os
 import re
 import tomllib
 from contextvars import ContextVar
@@ -28,6 +27,7 @@ _SLIPS = (
 
 
 def read_tables(path: Path) -> dict[str, Any]:
+    """Read a TOML file as people save it. Raises InputError with the likely slip."""
     text = _read_text(path)
     try:
         return tomllib.loads(text)
@@ -41,14 +41,6 @@ def read_tables(path: Path) -> dict[str, Any]:
         raise InputError(path, f"not valid TOML: {error}", fix) from None
     except RecursionError:
         raise InputError(path, "its values are nested too deeply", "Start from `ifms init`.") from None
-
-
-def data_dir_of(path: Path) -> Path:
-    """The station's data folder, without checking the other settings."""
-    station = read_tables(path).get("station")
-    in_file = station.get("data_dir") if isinstance(station, dict) else None
-    folder = os.environ.get("IFMS_STATION__DATA_DIR") or in_file or DEFAULT_DATA_DIR
-    return path.absolute().parent / Path(str(folder)).expanduser()
 
 
 def _read_text(path: Path) -> str:

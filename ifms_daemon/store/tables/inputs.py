@@ -7,6 +7,7 @@ from typing import cast
 from drivers.errors import InputError
 from drivers.thickness import ThicknessReading, ThicknessSource
 from ifms_daemon.pipeline.inputs.calibration import Calibration, GaugeCalibration
+from ifms_daemon.pipeline.inputs.carry_over import carried_over
 from ifms_daemon.store.sqlite.database import period
 from ifms_daemon.store.tables.facts import Fact, Facts
 from ifms_daemon.store.tables.stored_keys import CALIBRATION, GAUGE_CALIBRATION, to_body, to_fields
@@ -33,8 +34,8 @@ class Calibrations(Facts):
         self._put([(calibration.valid_from_us, calibration.name, body)], refuse_a_taken_name)
 
     def all(self) -> list[Calibration]:
-        """In the order made."""
-        return [self.of(fact) for fact in self._select("ORDER BY +id")]
+        """Return them in the order in which they take over, each with what it carries over."""
+        return carried_over([self.of(fact) for fact in self._select("ORDER BY +id")])
 
     @staticmethod
     def of(fact: Fact) -> Calibration:
@@ -58,6 +59,7 @@ class ThicknessTable(Facts):
     def last(
         self, source: ThicknessSource, before_us: int | None = None, *, usable: bool = False
     ) -> ThicknessReading | None:
+        """Return a source's last reading before a time; with `usable`, its last that has a thickness."""
         where = "AND time_us < ? AND key = ? AND (NOT ? OR body != 'null') ORDER BY time_us DESC LIMIT 1"
         return next(map(self.of, self._select(where, period(None, before_us)[1], source, usable)), None)
 
@@ -71,7 +73,7 @@ class SpansUnderTest(Facts):
     shapes_records = True
 
     def put(self, start_us: int, end_us: int) -> None:
-        """With the start of an earlier span, moves its end."""
+        """Store a span, or move the end of the one with this start."""
         self._put([(start_us, "", end_us)])
 
     def all(self) -> list[tuple[int, int]]:

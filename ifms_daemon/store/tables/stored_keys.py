@@ -46,7 +46,7 @@ GAUGE_CALIBRATION: StoredKeys = {
 
 def to_body(record: object, keys: StoredKeys) -> dict[str, Any]:
     """Return the record's fields under their stored keys."""
-    return {key: getattr(record, field) for key, field in keys.items() if hasattr(record, field)}
+    return {key: getattr(record, field) for key, field in keys.items()}
 
 
 def to_fields(body: Mapping[str, Any], keys: StoredKeys) -> dict[str, Any]:

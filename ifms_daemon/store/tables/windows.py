@@ -12,15 +12,16 @@ _PAGE = 500
 
 class Windows:
     def __init__(self, database: Database, outbox: Callable[[], Outbox]) -> None:
-        self._database, self._outbox = database, outbox
+        self._database = database
+        self._outbox = outbox
 
     def add(self, windows: Sequence[Window]) -> None:
-        """Live ones. The sinks have them at once, and the last becomes `latest`."""
+        """Store live windows. The sinks have them at once, and the last becomes `latest`."""
         if windows:
             self._outbox().post_windows([(window, Origin.LIVE) for window in windows])
 
     def add_late(self, windows: Sequence[Window]) -> int:
-        """Recomputed ones, of which only the changed are stored and sent. Waits for the disk."""
+        """Store and send those recomputed windows that have changed, and count them. Waits for the disk."""
         if not windows:
             return 0
         self._database.flush()
@@ -45,13 +46,14 @@ class Windows:
             yield from page
             start_us = page[-1].time_us + 1
 
-    def last(self) -> Window | None:
-        return next(iter(self._select("ORDER BY 1 DESC LIMIT 1")), None)
+    def last(self, before_us: int | None = None) -> Window | None:
+        found = self._select("WHERE time_us < ? ORDER BY 1 DESC LIMIT 1", period(None, before_us)[1])
+        return found[0] if found else None
 
     def maxima(
         self, start_us: int, end_us: int, step_us: int
     ) -> list[tuple[int, float | None, float | None]]:
-        """Each step's start, highest local peak and highest line load. Windows under test don't count."""
+        """List each step's start, highest local peak and highest line load, without windows under test."""
         return self._database.rows(
             """SELECT time_us - (time_us % ?3 + ?3) % ?3, max(local_peak_mpa), max(line_load_kn_m)
             FROM windows WHERE time_us >= ?1 AND time_us < ?2 GROUP BY 1 ORDER BY 1""",
