@@ -1,1 +1,1 @@
-"""The read-only page at the plate."""
+"""The station's read-only web page, and the routes behind it."""

@@ -1,4 +1,4 @@
-"""The page's task in the daemon. Whatever is wrong with its port, the daemon goes on."""
+"""The daemon's task that serves the page. Whatever is wrong with its port, the daemon goes on."""
 
 import asyncio
 import logging
@@ -9,7 +9,8 @@ from ifms_daemon.settings.model import Settings
 from ifms_daemon.settings.sections.web import WebSettings
 from ifms_daemon.store.store import Store
 from ifms_daemon.web.listener import answer_clients
-from ifms_daemon.web.routes import Routes, Status
+from ifms_daemon.web.past import ReadStatus
+from ifms_daemon.web.routes import Routes
 
 RETRY_S = 5.0
 
@@ -17,9 +18,9 @@ log = logging.getLogger(__name__)
 
 
 async def serve(
-    settings: Settings, store: Store, status: Status, on_listening: Callable[[str], None]
+    settings: Settings, store: Store, status: ReadStatus, on_listening: Callable[[str], None]
 ) -> None:
-    """Until cancelled. `on_listening` gets the page's address."""
+    """Serve the page until cancelled. `on_listening` is told its address."""
     if not settings.web.enabled:
         return
     with await _listen(settings.web) as listener:
@@ -28,6 +29,7 @@ async def serve(
 
 
 async def _listen(web: WebSettings) -> socket.socket:
+    """Open the port, trying again for as long as it can't be had."""
     told = False
     while True:
         try:

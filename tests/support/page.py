@@ -2,9 +2,13 @@
 
 import asyncio
 import queue
+import socket
 import threading
+import urllib.error
+import urllib.request
 from contextlib import contextmanager, suppress
 from types import SimpleNamespace
+from urllib.parse import urlsplit
 
 from drivers.times import SECOND_US, format_time
 from ifms_daemon.mechanics.strip import strip_influence
@@ -15,9 +19,34 @@ from ifms_daemon.store.store import Store
 from ifms_daemon.web.server import serve
 
 
+def get(url):
+    """Return the status and the body, of a refusal too."""
+    try:
+        response = urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=120)
+    except urllib.error.HTTPError as refusal:
+        response = refusal
+    with response:
+        return response.status, response.read().decode()
+
+
+def connect(site):
+    return socket.create_connection(("127.0.0.1", urlsplit(site.url).port), timeout=120)
+
+
+def exchange(site, request):
+    with connect(site) as link, link.makefile("rb") as stream:
+        link.sendall(request)
+        return stream.read()
+
+
+def storm_scans(settings, start_us, seconds, faults=()):
+    return Rig(settings, "storm", start_us=start_us, faults=faults).scans(
+        start_us, start_us + seconds * SECOND_US
+    )
+
+
 def storm_windows(settings, end_us, seconds, faults=()):
-    start_us = end_us - seconds * SECOND_US
-    scans = Rig(settings, "storm", start_us=start_us, faults=faults).scans(start_us, end_us + 2 * SECOND_US)
+    scans = storm_scans(settings, end_us - seconds * SECOND_US, seconds + 2, faults)
     pipeline = Pipeline(settings, Conditions(), strip_influence(settings.geometry), details=True)
     return pipeline.push(scans).records.between(None, end_us + 1).windows()
 
@@ -32,7 +61,8 @@ def healthy_status(now_us):
         "healthy": True,
         "latest": None,
         "alarms": [],
-        "logger": {"connected": True, "trouble": None, "rate_hz": 5, "storm": True, "clock_drift_s": 0.2},
+        "logger": {"connected": True, "heard": True, "trouble": None, "rate_hz": 5, "storm": True}
+        | {"clock_drift_s": 0.2, "host_synchronised": True, "clock_verified": True},
         "sinks": {"mqtt": {"connected": True, "backlog": 0, "trouble": None}},
         "store": {"free_mb": 21000, "size_mb": 140},
         "ice": {"thickness_m": 0.5},

@@ -1,16 +1,13 @@
 import json
 import socket
-import urllib.error
-import urllib.request
 from contextlib import ExitStack
-from urllib.parse import urlsplit
 
 import pytest
 
 from drivers.times import SECOND_US, parse_time
 from ifms_daemon.web import listener, routes, server
 from tests.support.command import wait_for
-from tests.support.page import healthy_status, served, storm_windows
+from tests.support.page import connect, exchange, get, healthy_status, served, storm_windows
 from tests.support.stations import station
 
 NOW_US = parse_time("2014-05-01T10:00:00Z")
@@ -24,25 +21,6 @@ def site(tmp_path, monkeypatch):
     with served(settings, lambda: status) as site:
         site.url, site.status, site.settings = site.addresses.get(timeout=30), status, settings
         yield site
-
-
-def get(url):
-    try:
-        response = urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=30)
-    except urllib.error.HTTPError as refusal:
-        response = refusal
-    with response:
-        return response.status, response.read().decode()
-
-
-def connect(site):
-    return socket.create_connection(("127.0.0.1", urlsplit(site.url).port), timeout=30)
-
-
-def exchange(site, request):
-    with connect(site) as link, link.makefile("rb") as stream:
-        link.sendall(request)
-        return stream.read()
 
 
 def test_the_latest_record_is_served_once_there_is_one(site):

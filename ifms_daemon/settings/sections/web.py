@@ -1,4 +1,4 @@
-"""[web]: the page at the plate."""
+"""[web]: the station's web page."""
 
 from pydantic import Field
 

@@ -1,6 +1,7 @@
-// Everything on the page is built from nodes, never from markup, so a station's text stays text.
+// Builders of the page's elements. All is built from nodes, never from markup, so a station's text stays text.
 
 const SIGNS = { good: "✓", warn: "▲", bad: "✕", none: "○" };
+const QUALITY_TONES = { good: "good", suspect: "warn", bad: "bad", test: "none" };
 
 export const byId = (id) => document.getElementById(id);
 
@@ -17,7 +18,8 @@ export const html = (name, attributes, ...children) => filled(document.createEle
 export const svg = (name, attributes, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", name), attributes, children);
 
-// What hasn't changed is left alone, so a selection survives and a screen reader doesn't repeat it.
+// Gives an element these children. If nothing has changed it is left alone,
+// so a selection survives and a screen reader doesn't repeat it.
 export function show(id, ...children) {
   const target = byId(id);
   const fresh = filled(target.cloneNode(), {}, children);
@@ -26,7 +28,17 @@ export function show(id, ...children) {
 
 export const badge = (tone, text) => html("span", { class: `badge ${tone}` }, `${SIGNS[tone]} ${text}`);
 
-export const notice = (tone, text) => html("p", { class: `notice ${tone}` }, `${SIGNS[tone]} ${text}`);
+export const qualityBadge = (quality, text = quality) => badge(QUALITY_TONES[quality] ?? "none", text);
+
+export const notice = (tone, text, kind = "") => html("p", { class: `notice ${tone} ${kind}` }, `${SIGNS[tone]} ${text}`);
+
+export const tile = (name, value, unit, remark) =>
+  html("div", {}, html("dt", {}, name),
+    html("dd", {}, html("b", {}, value), html("small", {}, ` ${unit}`), html("small", {}, remark)));
+
+export const link = (address, text) => html("a", { href: address }, text);
+
+export const legendKey = (kind, text) => html("span", {}, html("i", { class: `key ${kind}` }), text);
 
 export const item = (tone, title, detail) =>
   html("li", {}, html("span", { class: `sign ${tone}` }, SIGNS[tone]),
