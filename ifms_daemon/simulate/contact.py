@@ -1,4 +1,4 @@
-"""From a scenario's load to the pressure over the plate's height."""
+"""From a scenario's load to the pressure on the plate's face, and the strain that it causes."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,10 @@ import numpy as np
 from drivers.arrays import Floats
 from ifms_daemon.inverse.operator import LOCAL_HEIGHT_M, Band
 from ifms_daemon.mechanics.influence import Influence
+from ifms_daemon.mechanics.unevenness import strip_lines
 from ifms_daemon.pipeline.inputs.ice import FREEBOARD
 from ifms_daemon.settings.model import Settings
+from ifms_daemon.simulate.patches import STRIPS
 from ifms_daemon.simulate.scenarios import Load
 
 _KNOTS = np.linspace(0, 1, 13)
@@ -17,7 +19,7 @@ _SAMPLES_A_CELL = 8
 
 @dataclass(frozen=True, slots=True)
 class Truth:
-    """The applied load in SI units, for each time. `pressure` is (cells, times), at the depths `x`."""
+    """The applied load in SI units. `pressure` is its mean across the width, as (depths `x`, times)."""
 
     x: Floats
     pressure: Floats
@@ -27,8 +29,9 @@ class Truth:
 
 
 def band_of(settings: Settings) -> Band:
-    """Where the settings expect the ice; what they leave open is chosen to lie across the plate's middle."""
-    ice, height = settings.ice, settings.plate.height_m
+    """Place the ice where the settings expect it, or else across the plate's middle."""
+    ice = settings.ice
+    height = settings.plate.height_m
     thickness = ice.thickness_m or round(height / 3, 2)
     if ice.top_m is not None:
         return Band(ice.top_m, thickness)
@@ -47,13 +50,23 @@ class Contact:
         through_ice = (fine - band.top) / band.thickness
         hats = np.array([np.interp(through_ice, _KNOTS, one, 0, 0) for one in np.eye(len(_KNOTS))])
         self._pressure = hats.reshape(len(_KNOTS), -1, _SAMPLES_A_CELL).mean(axis=2).T
-        self._strain = influence.strain @ self._pressure * self._cell
+        # Per Pa at each knot, on each strip: as (gauges, knots, strips).
+        self._strain = self._pressure.T @ strip_lines(influence, STRIPS) * self._cell / STRIPS
+        self.knot_depths = band.top + band.thickness * _KNOTS
 
-    def strains(self, gauges: list[int], load: Load) -> Floats:
-        """(gauges, times), from a load at one row of times for them all, or at a row for each."""
-        return np.asarray((self._strain[gauges].T[:, :, None] * _at_knots(load)).sum(axis=0))
+    def strains(self, gauges: list[int], load: Load, field: Floats | None) -> Floats:
+        """Return the strain as (gauges, times), from a load at one row of times or at a row for each gauge.
+
+        `field` multiplies the pressure, as (rows, times, knots, strips). Without it the ice is even.
+        """
+        strain = self._strain[gauges]
+        if field is None:
+            return np.asarray((strain.sum(axis=2).T[:, :, None] * _at_knots(load)).sum(axis=0))
+        pressure = np.moveaxis(_at_knots(load), 0, -1)[..., None] * field
+        return np.asarray(np.einsum("gks,gtks->gt", strain, pressure))
 
     def truth(self, load: Load) -> Truth:
+        """Work out the load's true figures."""
         pressure = self._pressure @ _at_knots(load)
         offsets = np.abs(self._x[:, None] - self._x)
         within = np.clip((LOCAL_HEIGHT_M / 2 - offsets) / self._cell + 0.5, 0, 1)
@@ -63,6 +76,7 @@ class Contact:
 
 
 def _at_knots(load: Load) -> Floats:
+    """Return the pressure as (knots, ...), for each of the load's times."""
     knots = _KNOTS.reshape(-1, *[1] * load.peak.ndim)
     hot = np.exp(-0.5 * ((knots - load.hot_spot) / load.spread) ** 2)
     # Ice spalls at its free faces, so the pressure falls off towards them.

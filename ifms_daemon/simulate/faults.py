@@ -25,12 +25,13 @@ USUAL_SIZES: Mapping[str, float] = MappingProxyType(
 )
 
 _SPIKE_CHANCE = 0.05
-_WETTING_S, _DRYING_S = 2, 30
+_WETTING_S = 2
+_DRYING_S = 30
 
 
 @dataclass(frozen=True, slots=True)
 class GaugeFault:
-    """Times are seconds after the rig's start. Without a start, a fault that grows does so from 0 s."""
+    """A fault on one gauge. Times are seconds from the rig's start; with no start, it grows from 0 s."""
 
     kind: str
     gauge: str
@@ -45,7 +46,7 @@ class GaugeFault:
     def applied(
         self, strain: Floats, loaded: Floats, seconds: Floats, healthy_at: Callable[[float], float], seed: int
     ) -> Floats:
-        """What the gauge reads in place of `strain`, of which the ice gives `loaded`. NaN is open circuit."""
+        """Return what is read in place of `strain`, of which the ice gives `loaded`. NaN is open circuit."""
         size = USUAL_SIZES[self.kind] if self.size is None else self.size
         lasting = (self.start_s <= seconds) & (seconds < self.end_s)
         onset_s = 0 if math.isinf(self.start_s) else self.start_s

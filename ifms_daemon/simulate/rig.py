@@ -22,6 +22,7 @@ from ifms_daemon.settings.sections.logger import ScheduleSettings
 from ifms_daemon.simulate.chance import keys, normal, uniform
 from ifms_daemon.simulate.contact import Contact, Truth, band_of
 from ifms_daemon.simulate.faults import GaugeFault
+from ifms_daemon.simulate.patches import Patches
 from ifms_daemon.simulate.scenarios import SCENARIOS
 from ifms_daemon.simulate.weather import SimulatedWeather, warming_c, weather_at
 
@@ -29,10 +30,12 @@ from ifms_daemon.simulate.weather import SimulatedWeather, warming_c, weather_at
 _APPARENT_STRAIN_PER_C = 10e-6
 _MISMATCH = 0.01
 _DRIFT_PER_WIND = 0.02  # free ice moves at about this share of the wind's speed
-_SCANS_AT_ONCE = 8192
+_SCANS_AT_ONCE = 2048
 
 
 class Rig:
+    """The plate, its gauges and the weather, as a source of readings for the emulated logger."""
+
     def __init__(
         self,
         settings: Settings,
@@ -43,13 +46,24 @@ class Rig:
         influence: Influence | None = None,
         faults: Sequence[GaugeFault] = (),
         temperature_swing_c: float = 4.0,
+        patchiness: float | None = None,
+        step_ohm: float = 0.0,
     ) -> None:
-        """Without an `influence`, plate theory stands in for the solid model."""
-        self.settings, self.start_us, self.seed = settings, start_us, seed
+        """Set up the scenario. Without an `influence`, plate theory stands in for the solid model.
+
+        The ice is as patchy as `patchiness` says, or else the settings, or else the scenario. Readings in
+        ohms are rounded to `step_ohm`, as a logger's converter does.
+        """
+        self.settings = settings
+        self.start_us = start_us
+        self.seed = seed
         self.band: Band = band_of(settings)
         self.zeros = {name: self._zero(name, seed) for name in settings.gauges}
-        self._scenario, self._swing_c = SCENARIOS[scenario], temperature_swing_c
+        self._scenario = SCENARIOS[scenario]
+        self._swing_c = temperature_swing_c
+        self._step_ohm = step_ohm
         self._contact = Contact(influence or strip_influence(settings.geometry), self.band)
+        self._patches = self._patches_of(settings.ice.patchiness if patchiness is None else patchiness)
         self._rows = {gauge.name: row for row, gauge in enumerate(settings.geometry.gauges)}
         self.faults: list[GaugeFault] = []
         for fault in faults:
@@ -61,6 +75,7 @@ class Rig:
         self.faults.append(fault)
 
     def truth(self, time_us: Ints) -> Truth:
+        """Return the load that is applied at these times."""
         return self._contact.truth(self._scenario.load(self._seconds(time_us), self.seed))
 
     def weather(self, time_us: Ints) -> SimulatedWeather:
@@ -74,9 +89,10 @@ class Rig:
         *,
         channel_delay_s: float = 0.0,
     ) -> ScanBlock:
-        """The schedule's scans, by default the calm one's, from the start until just before the end."""
+        """Take the schedule's scans, by default the calm one's, from the start until just before the end."""
         schedule = schedule or self.settings.calm_schedule
-        names, period_us = schedule.channels, round(SECOND_US / schedule.rate_hz)
+        names = schedule.channels
+        period_us = round(SECOND_US / schedule.rate_hz)
         time_us = np.arange(start_us + -start_us % period_us, end_us, period_us, dtype=np.int64)
         delays_us = np.arange(len(names))[:, None] * round(channel_delay_s * SECOND_US)
         values, status = self.read(names, time_us + delays_us if channel_delay_s else time_us)
@@ -84,7 +100,7 @@ class Rig:
         return replace(ScanBlock.of(names, time_us, values, status), schedule=letter)
 
     def read(self, names: Sequence[str], time_us: Ints) -> tuple[Floats, Codes]:
-        """Values and statuses as (channels, scans), from one row of times or a row for each channel."""
+        """Return values and statuses as (channels, scans), for one row of times or a row a channel."""
         times = np.atleast_2d(time_us)
         values = np.empty((len(names), times.shape[1]))
         gauges = [row for row, name in enumerate(names) if name in self.settings.gauges]
@@ -96,6 +112,13 @@ class Rig:
             if row not in gauges:
                 values[row] = self._auxiliary_readings(name, times[row % len(times)])
         return values, np.where(np.isnan(values), Status.OVER_RANGE, Status.OK).astype(np.uint8)
+
+    def _patches_of(self, patchiness: float | None) -> Patches | None:
+        bounds = self._scenario.patchiness if patchiness is None else (patchiness, patchiness)
+        if not max(bounds):
+            return None
+        width = self.settings.plate.width_m
+        return Patches(self._contact.knot_depths, width, bounds, self._scenario.patches_last_s, self.seed)
 
     def _gauge_readings(self, names: list[str], time_us: Ints) -> Floats:
         strain, loaded = self._strains(names, time_us)
@@ -109,16 +132,20 @@ class Rig:
             gauge = self.settings.gauges[name]
             # The logger prints eight digits.
             decimals = 3 if gauge.unit != "ohm" else 8 - len(str(int(self.zeros[name] * 1.1)))
-            strain[row] = (self.zeros[name] + strain[row] / gauge.strain_per_unit).round(decimals)
+            reading = self.zeros[name] + strain[row] / gauge.strain_per_unit
+            if self._step_ohm and gauge.unit == "ohm":
+                reading = np.rint(reading / self._step_ohm) * self._step_ohm
+            strain[row] = reading.round(decimals)
         return strain
 
     def _strains(self, names: list[str], time_us: Ints) -> tuple[Floats, Floats]:
-        """What healthy gauges show before their gain is applied, and the ice's share of that."""
+        """Return what healthy gauges show before their gain is applied, and the ice's share of that."""
         seconds = self._seconds(time_us)
         gauges = [self.settings.gauges[name] for name in names]
         on_plate = np.array([[name in self._rows] for name in names])
         load = self._scenario.load(seconds, self.seed)
-        loaded = self._contact.strains([self._rows.get(name, 0) for name in names], load)
+        field = self._patches.at(seconds) if self._patches else None
+        loaded = self._contact.strains([self._rows.get(name, 0) for name in names], load, field)
         loaded *= on_plate / np.array([[gauge.gain] for gauge in gauges])
 
         streams = keys(self.seed, *names)
@@ -133,7 +160,8 @@ class Rig:
         return float(self._strains([name], np.array([[self.start_us + round(seconds * SECOND_US)]]))[0][0, 0])
 
     def _auxiliary_readings(self, name: str, time_us: Ints) -> Floats:
-        channel, weather = self.settings.auxiliary[name], self.weather(time_us)
+        channel = self.settings.auxiliary[name]
+        weather = self.weather(time_us)
         value = {
             "wind": weather.wind_m_s / sustained_wind(1.0, channel.height_m),
             "temperature": weather.temperature_c,
@@ -144,6 +172,7 @@ class Rig:
         return ((value - channel.offset) / (channel.scale or 1)).round(3)
 
     def _zero(self, name: str, seed: int) -> float:
+        """Return the gauge's zero from the settings, or make one up near its nominal value."""
         gauge = self.settings.gauges[name]
         if gauge.zero is not None:
             return gauge.zero

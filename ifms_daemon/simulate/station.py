@@ -15,7 +15,7 @@ def demo_tables() -> dict[str, Any]:
 
 
 def demo_settings(folder: Path, **sections: Mapping[str, Any] | None) -> Settings:
-    """As if they were a file in `folder`. Each keyword updates that section; None removes it."""
+    """Load the demo's settings as if from `folder`. Each keyword updates a section; None removes it."""
     tables = demo_tables()
     for name, changes in sections.items():
         if changes is None:

@@ -18,7 +18,7 @@ class SimulatedWeather:
 
 
 def warming_c(seconds: Floats, swing_c: float) -> Floats:
-    """Since the start: the day's cycle, and passing clouds."""
+    """Return the warming since the start: the day's cycle, and passing clouds."""
     return swing_c * (0.85 * np.sin(2 * np.pi * seconds / 86400) + 0.15 * np.sin(2 * np.pi * seconds / 1700))
 
 

@@ -66,7 +66,7 @@ def test_r0_takes_out_the_temperature_and_leaves_the_stated_noise():
 def test_strain_is_the_solid_models_answer_to_the_true_pressure_on_any_plate(base):
     settings = station(base=base)
     influence = ensure_influence(settings.geometry)
-    rig = Rig(settings, "storm", influence=influence, temperature_swing_c=0)
+    rig = Rig(settings, "storm", influence=influence, temperature_swing_c=0, patchiness=0)
     block = rig.scans(0, 60 * SECOND_US).with_channels(
         tuple(gauge.name for gauge in settings.geometry.gauges)
     )
@@ -81,7 +81,7 @@ def test_strain_is_the_solid_models_answer_to_the_true_pressure_on_any_plate(bas
 
 
 def test_a_later_channel_sees_a_later_load():
-    rig = Rig(SETTINGS, "pulses", temperature_swing_c=0)
+    rig = Rig(SETTINGS, "pulses", temperature_swing_c=0, patchiness=0)
     later = strip_influence(SETTINGS.geometry).strain_under(
         rig.truth(np.arange(600) * SECOND_US + 120_000).pressure
     )
@@ -114,3 +114,22 @@ def test_a_stuck_gauge_repeats_itself_and_an_open_one_is_over_range():
     )
     assert len(set(block.values[1, 5:])) == 1
     assert (block.status[0] == Status.OVER_RANGE).all()
+
+
+def test_the_ice_is_patchy_unless_the_settings_say_that_it_is_even():
+    def over_even(settings):
+        rig = Rig(settings, temperature_swing_c=0)
+        time_us = np.arange(2400) * SECOND_US
+        even = strip_influence(settings.geometry).strain_under(rig.truth(time_us).pressure)[H3] * 1e6
+        return microstrain(rig, 2400 * SECOND_US)[H3, even > 150] / even[even > 150]
+
+    patchy = over_even(station())
+    assert patchy.mean() == pytest.approx(1, abs=0.03)
+    assert 0.08 < patchy.std() < 0.18
+    assert over_even(station(ice={"patchiness": 0})).std() < 0.01
+
+
+def test_readings_move_in_the_loggers_steps():
+    steps = Rig(SETTINGS, step_ohm=0.015).scans(0, 60 * SECOND_US).values / 0.015
+    assert steps == pytest.approx(steps.round(), abs=1e-3)
+    assert np.ptp(steps[3]) > 10
