@@ -14,7 +14,10 @@ fail() {
 }
 
 here=$(dirname "$(realpath "$0")")
-source=$(dirname "$here") root='' station=${HOSTNAME%%.*} rollback=false
+source=$(dirname "$here")
+root=''
+station=${HOSTNAME%%.*}
+rollback=false
 while (($#)); do
     case $1 in
     --root | --station)
@@ -29,7 +32,8 @@ while (($#)); do
     esac
     shift
 done
-opt=$root/opt/ifms etc=$root/etc/ifms
+opt=$root/opt/ifms
+etc=$root/etc/ifms
 [[ -n $root || $EUID == 0 ]] || fail "this needs root. Run it with sudo."
 
 has_systemd() { [[ -z $root && -d /run/systemd/system ]]; }
@@ -59,7 +63,7 @@ build_release() {
 write_settings() {
     mkdir -p "$etc/credentials" "$root/var/lib/ifms"
     chmod 700 "$etc/credentials"
-    for name in logger_password mqtt_password influxdb_password influxdb_token; do
+    for name in logger_password mqtt_password influxdb_password influxdb_token notify_urls notify_critical_urls; do
         [[ -e $etc/credentials/$name ]] || install -m 600 /dev/null "$etc/credentials/$name"
     done
     if [[ ! -e $etc/config.toml ]]; then
@@ -90,9 +94,17 @@ PYTHON
 }
 
 write_system_files() {
-    mkdir -p "$root/etc/systemd/system" "$root/etc/udev/rules.d" "$root/usr/local/bin"
+    local rules=$root/etc/udev/rules.d journal=$root/etc/systemd/journald.conf.d/90-ifms.conf
+    mkdir -p "$root/etc/systemd/system" "$rules" "$root/usr/local/bin"
     install -m 644 "$here/ifms.service" "$root/etc/systemd/system/"
-    [[ -e $root/etc/udev/rules.d/70-ifms-logger.rules ]] || install -m 644 "$here/70-ifms-logger.rules" "$root/etc/udev/rules.d/"
+    [[ -e $rules/70-ifms-logger.rules ]] || install -m 644 "$here/70-ifms-logger.rules" "$rules/"
+    install -m 644 "$here/71-ifms-logger-reserved.rules" "$rules/"
+    if [[ ! -e $journal ]]; then
+        install -D -m 644 "$here/journald.conf" "$journal"
+        if has_systemd; then
+            { systemctl restart systemd-journald && journalctl --flush; } || true
+        fi
+    fi
     cat >"$root/usr/local/bin/ifms" <<WRAPPER
 #!/bin/bash
 # The installed release, with the service's settings, and its secrets for those who may read them.
@@ -105,6 +117,7 @@ WRAPPER
     systemctl --root "${root:-/}" --quiet enable ifms.service
 }
 
+# Points the link $1 at the release $2.
 # A link is replaced in one step, and only once its release is on the disk: a power cut leaves one that runs.
 point() {
     ln -sfn "$2" "$opt/next"

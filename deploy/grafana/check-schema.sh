@@ -2,7 +2,7 @@
 # Checks the dashboards against Grafana's own schema, of the version in ../shore/compose.yaml. Needs npm.
 set -euo pipefail
 here=$(dirname "$(realpath "$0")")
-version=$(sed -n 's|.*image: grafana/grafana:||p' "$here/../shore/compose.yaml")
+version=$(sed -n 's|.*image: grafana/grafana:||p' "$here/../shore/compose.yaml" | sort -u)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"

@@ -7,20 +7,48 @@ x-service: &service
   logging:
     driver: local
 
+# Gives one service its own copy of the key, and ends. It runs in that service's image, which knows its user.
+x-copy-secrets: &copy-secrets
+  user: root
+  network_mode: none
+  entrypoint: ["/bin/sh", "/copy-secrets.sh"]
+
 services:
+  mosquitto-secrets:
+    <<: *copy-secrets
+    image: eclipse-mosquitto:2.0.22
+    command: [mosquitto, /secrets, /run/ifms]
+    volumes:
+      - ./copy-secrets.sh:/copy-secrets.sh:ro
+      - ./secrets/accounts:/secrets/accounts:ro
+      - ./secrets/tls:/secrets/tls:ro
+      - mosquitto-secrets:/run/ifms
+
   mosquitto:
     <<: *service
     image: eclipse-mosquitto:2.0.22
+    depends_on:
+      mosquitto-secrets: {condition: service_completed_successfully}
     ports: ["8883:8883"]
     volumes:
       - ./mosquitto:/mosquitto/config:ro
-      - ./secrets/accounts:/run/ifms/accounts:ro
-      - ./secrets/tls:/run/ifms/tls:ro
+      - mosquitto-secrets:/run/ifms:ro
       - mosquitto:/mosquitto/data
+
+  influxdb-secrets:
+    <<: *copy-secrets
+    image: influxdb:1.11.8
+    command: [influxdb, /secrets, /run/ifms]
+    volumes:
+      - ./copy-secrets.sh:/copy-secrets.sh:ro
+      - ./secrets/tls:/secrets/tls:ro
+      - influxdb-secrets:/run/ifms
 
   influxdb:
     <<: *service
     image: influxdb:1.11.8
+    depends_on:
+      influxdb-secrets: {condition: service_completed_successfully}
     ports: ["8086:8086"]
     environment:
       INFLUXDB_DB: ifms
@@ -39,13 +67,24 @@ services:
       INFLUXDB_READ_USER: grafana
       INFLUXDB_READ_USER_PASSWORD: ${INFLUXDB_GRAFANA_PASSWORD:?run ./setup.sh}
     volumes:
-      - ./secrets/tls:/run/ifms/tls:ro
+      - influxdb-secrets:/run/ifms:ro
       - influxdb:/var/lib/influxdb
+
+  grafana-secrets:
+    <<: *copy-secrets
+    image: grafana/grafana:12.1.1
+    command: [grafana, /secrets, /run/ifms]
+    volumes:
+      - ./copy-secrets.sh:/copy-secrets.sh:ro
+      - ./secrets/tls:/secrets/tls:ro
+      - grafana-secrets:/run/ifms
 
   grafana:
     <<: *service
     image: grafana/grafana:12.1.1
-    depends_on: [influxdb]
+    depends_on:
+      grafana-secrets: {condition: service_completed_successfully}
+      influxdb: {condition: service_started}
     ports: ["3000:3000"]
     environment:
       GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_ADMIN_PASSWORD:?run ./setup.sh}
@@ -72,10 +111,13 @@ services:
     volumes:
       - ../grafana/provisioning:/etc/grafana/provisioning:ro
       - ../grafana/dashboards:/etc/grafana/dashboards:ro
-      - ./secrets/tls:/run/ifms/tls:ro
+      - grafana-secrets:/run/ifms:ro
       - grafana:/var/lib/grafana
 
 volumes:
   mosquitto:
+  mosquitto-secrets:
   influxdb:
+  influxdb-secrets:
   grafana:
+  grafana-secrets:

@@ -1,10 +1,11 @@
 #!/bin/bash
-# Makes the shore side's passwords and certificate, and an account for each station. What exists is kept.
+# Makes the shore side's passwords and certificate, and an account for each station. What exists is kept,
+# but a certificate that has under 500 days left is renewed. So run it each autumn.
 #
 #   ./setup.sh HOST [STATION...]    HOST is the name or IPv4 address by which stations reach this computer
 set -euo pipefail
 cd "$(dirname "$0")"
-umask 022
+umask 077
 
 fail() {
     echo "setup.sh: $*" >&2
@@ -20,9 +21,9 @@ for station; do
 done
 secret() { openssl rand -hex 16; }
 
-# Only its owner may enter secrets/. The folders in it are mounted for the containers' own users to read.
+# Every secret is for its owner alone. Compose gives each container a copy, through copy-secrets.sh.
 mkdir -p secrets/{tls,accounts,stations}
-chmod 700 secrets
+chmod -R go= secrets
 
 if [[ ! -e .env ]]; then
     install -m 600 /dev/stdin .env <<ENV
@@ -34,30 +35,64 @@ INFLUXDB_STATION_PASSWORD=$(secret)
 INFLUXDB_GRAFANA_PASSWORD=$(secret)
 
 # Who gets the alerts (several are parted by ;), and the mail server that sends them, as HOST:PORT.
-ALERT_EMAIL=
-SMTP_HOST=
-SMTP_USER=
-SMTP_PASSWORD=
-SMTP_FROM=
+# Keep the single quotes: without them, Compose cuts a value short at a \$. Write a ' inside them as \'.
+ALERT_EMAIL=''
+SMTP_HOST=''
+SMTP_USER=''
+SMTP_PASSWORD=''
+SMTP_FROM=''
 ENV
 fi
-setting() { sed -n "s/^$1=//p" .env; }
+
+# Compose takes a $ outside single quotes for the start of a variable, and so cuts the password short.
+quote_passwords() {
+    local line name value
+    while IFS= read -r line || [[ -n $line ]]; do
+        line=${line%$'\r'}
+        name=${line%%=*}
+        value=${line#*=}
+        # With $$ or \$, someone has escaped it already.
+        if [[ $name =~ ^[A-Z_]+_PASSWORD$ && $value == *\$* && $value != \'* && ! $value =~ [\\$]\$ ]]; then
+            [[ $value != \"*\" ]] || value=${value:1:-1}
+            line="$name='${value//\'/\\\'}'"
+            echo "$name holds a \$, so it now stands in single quotes." >&2
+        fi
+        printf '%s\n' "$line"
+    done
+}
+quote_passwords <.env >secrets/env.new
+mv secrets/env.new .env
+
+# Prints a value of .env, without its quotes.
+setting() {
+    local value
+    value=$(sed -n "s/^$1=//p" .env)
+    [[ $value != \'*\' && $value != \"*\" ]] || value=${value:1:-1}
+    printf '%s\n' "${value//\\\'/\'}"
+}
 
 # The authority is kept, so that a new certificate for another HOST needs no visit to the stations.
 certify() {
     local noise
-    noise=$(openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 7300 "$@" 2>&1) || fail "$noise"
+    noise=$(openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes "$@" 2>&1) || fail "$noise"
 }
 if [[ ! -e secrets/tls/ca.crt ]]; then
-    certify -subj "/CN=IFMS shore authority" -addext keyUsage=critical,keyCertSign \
+    certify -days 7300 -subj "/CN=IFMS shore authority" -addext keyUsage=critical,keyCertSign \
         -keyout secrets/ca.key -out secrets/tls/ca.crt
 fi
-if [[ ! -e secrets/tls/server.crt || $(setting SHORE_HOST) != "$host" ]]; then
+# Apple's devices refuse a certificate that lacks the serverAuth usage, or is valid for over 825 days.
+certificate_serves() {
+    local text
+    [[ -e secrets/tls/server.crt && $(setting SHORE_HOST) == "$host" ]] &&
+        text=$(openssl x509 -in secrets/tls/server.crt -noout -ext extendedKeyUsage -checkend $((500 * 86400)) 2>&1) &&
+        [[ $text == *"Server Authentication"* ]]
+}
+if ! certificate_serves; then
     if [[ $host =~ ^[0-9.]+$ ]]; then name=IP:$host; else name=DNS:$host; fi
-    certify -subj "/CN=IFMS shore" -CA secrets/tls/ca.crt -CAkey secrets/ca.key \
+    certify -days 820 -subj "/CN=IFMS shore" -CA secrets/tls/ca.crt -CAkey secrets/ca.key \
         -addext "subjectAltName=$name,DNS:influxdb" -addext basicConstraints=CA:FALSE \
+        -addext keyUsage=critical,digitalSignature -addext extendedKeyUsage=serverAuth \
         -keyout secrets/tls/server.key -out secrets/tls/server.crt
-    chmod 644 secrets/tls/server.key
     sed -i "s/^SHORE_HOST=.*/SHORE_HOST=$host/" .env
 fi
 
@@ -99,5 +134,7 @@ shopt -s nullglob
     done
 } >secrets/accounts/passwords
 
-echo "Fill in ALERT_EMAIL and SMTP_* in .env, then: docker compose up -d"
-echo "If it already runs: docker compose restart"
+expiry=$(openssl x509 -in secrets/tls/server.crt -noout -enddate)
+echo "The certificate is valid until ${expiry#*=}. Run this again each autumn, which renews it in time."
+echo "Fill in ALERT_EMAIL and SMTP_* in .env, inside the single quotes."
+echo "Then, and after any later change: docker compose up -d --force-recreate"

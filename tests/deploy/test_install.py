@@ -7,7 +7,7 @@ import sysconfig
 from pathlib import Path
 
 from ifms_daemon import __version__
-from ifms_daemon.settings.load import load_settings
+from ifms_daemon.settings.load import CREDENTIALS, load_settings
 from ifms_daemon.store.store import Store
 from tests.support.parts import ROOT, program
 from tests.support.records import scans
@@ -40,11 +40,22 @@ def test_an_install_an_upgrade_and_the_way_back(tmp_path):
     assert f'SYMLINK+="{settings.logger.port.removeprefix("/dev/")}"' in rule.read_text()
     assert (root / "etc/systemd/system/multi-user.target.wants/ifms.service").is_symlink()
     assert [path.stat().st_mode & 0o777 for path in (config, secret, secret.parent)] == [0o640, 0o600, 0o700]
+    assert {path.name for path in secret.parent.iterdir()} == set(CREDENTIALS)
+    # Both must sort after the files that they overrule.
+    reserved = rule.with_name("71-ifms-logger-reserved.rules")
+    assert 'SYMLINK=="ifms-logger", ENV{SYSTEMD_WANTS}=""' in reserved.read_text()
+    (journal,) = (root / "etc/systemd/journald.conf.d").iterdir()
+    assert journal.name > "40-rpi-volatile-storage.conf" and "\nStorage=persistent\n" in journal.read_text()
     assert list(first.glob("lib/*/site-packages/ifms_daemon/cli/main.py"))
 
     with Store.for_writing(settings.station.data_dir) as store:
         store.scans.add(scans(5))
-    kept = {config: config.read_text() + "# mine\n", secret: "s3cret", rule: "# my adapter\n"}
+    kept = {
+        config: config.read_text() + "# mine\n",
+        secret: "s3cret",
+        rule: "# my adapter\n",
+        journal: "# mine\n",
+    }
     for path, text in kept.items():
         path.write_text(text)
     (root / "opt/ifms/releases/left-by-a-power-cut").mkdir()

@@ -26,6 +26,7 @@ def test_its_exposure_is_at_most_2():
     done = analyze("security", "--offline=true", "--threshold=20", UNIT)
     assert done.returncode == 0, done.stdout
     assert "adjtimex is allowed" in done.stdout  # or the logger's clock would never be corrected
+    assert "SystemCallFilter=setpriority" in UNIT.read_text().partition("~@privileged @resources")[2]
 
 
 def test_it_hands_over_every_secret_that_the_settings_take():
