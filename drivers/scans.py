@@ -35,7 +35,7 @@ class Mark(IntFlag):
 
 @dataclass(frozen=True, slots=True)
 class ScanBlock:
-    """`values` and `status` are (channels, scans); a value is NaN unless its status is OK."""
+    """Scans as columns. `values` and `status` are (channels, scans); a value is NaN unless it is OK."""
 
     channels: tuple[str, ...]
     time_us: Ints  # where the scan belongs, in UTC
@@ -49,7 +49,7 @@ class ScanBlock:
     def of(
         cls, channels: Sequence[str], time_us: Ints, values: Floats, status: Codes | None = None
     ) -> "ScanBlock":
-        """Unmarked scans stamped in UTC. Without `status`, NaN means not read."""
+        """Make unmarked scans stamped in UTC. Without `status`, NaN means not read."""
         if status is None:
             status = np.where(np.isnan(values), Status.NOT_READ, Status.OK).astype(np.uint8)
         blank = np.zeros(len(time_us), np.uint8)
@@ -57,7 +57,7 @@ class ScanBlock:
 
     @classmethod
     def join(cls, blocks: Sequence["ScanBlock"]) -> "ScanBlock":
-        """One block after another, over the union of their channels."""
+        """Put one block after another, over the union of their channels."""
         if not blocks:
             return cls.of((), np.empty(0, np.int64), np.empty((0, 0)))
         if len(blocks) == 1:
@@ -94,7 +94,7 @@ class ScanBlock:
         return self.take(np.argsort(self.time_us, kind="stable"))
 
     def with_channels(self, channels: tuple[str, ...]) -> "ScanBlock":
-        """Exactly these channels, in this order; one that the block lacks is NOT_READ."""
+        """Return the scans with exactly these channels, in this order. One that they lack is NOT_READ."""
         if channels == self.channels:
             return self
         values = np.full((len(channels), len(self)), np.nan)
@@ -102,5 +102,6 @@ class ScanBlock:
         for row, name in enumerate(channels):
             if name in self.channels:
                 source = self.channels.index(name)
-                values[row], status[row] = self.values[source], self.status[source]
+                values[row] = self.values[source]
+                status[row] = self.status[source]
         return ScanBlock(channels, self.time_us, self.stamp_us, self.schedule, self.marks, values, status)

@@ -24,7 +24,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ifms_daemon.store.store import Store
 
-    station, target = settings_of(arguments).station, arguments.target
+    station = settings_of(arguments).station
+    target = arguments.target
     if target.is_dir():
         target /= f"ifms-{station.id}-{datetime.now(UTC):%Y%m%dT%H%M%SZ}.sqlite"
     with Store.for_reading(station.data_dir) as store:

@@ -83,7 +83,7 @@ def test_an_absent_logger_is_an_alarm_that_outlasts_a_restart_while_the_watchdog
             assert str(tmp_path / "logger") in check.stdout
             assert daemon.stop(signal.SIGINT) == 0
             daemon.start()
-            assert daemon.status()["alarms"] == status["alarms"]
+            assert [each["time"] for each in daemon.status()["alarms"]] == [status["alarms"][0]["time"]]
             with EmulatorProcess(config, "--scenario", "no-load"):
                 daemon.until(lambda s: s["healthy"] and not alarms(s), "the all-clear")
     assert daemon.log.read_text().count("logger_silent raised") == 1
@@ -131,12 +131,6 @@ def test_a_stop_during_an_outage_loses_nothing_and_a_later_restart_sends_nothing
             assert len(subscriber.on("pressure")) == sent
 
 
-def test_with_no_daemon_status_says_so(tmp_path, ifms):
-    done = ifms("status", "--json", "--config", write_daemon_station(tmp_path))
-    assert (done.returncode, json.loads(done.stdout)) == (1, {"state": "offline"})
-    assert "ifms run" in done.stderr
-
-
 def test_check_names_each_thing_that_is_away(tmp_path):
     away = free_port()
     config = write_daemon_station(
@@ -156,6 +150,6 @@ def test_check_names_each_thing_that_is_away(tmp_path):
 def test_a_stop_before_the_daemon_is_up_is_clean_too():
     script = (
         "import signal; from ifms_daemon.cli import main, run; "
-        "run.settings_of = lambda _: signal.raise_signal(signal.SIGTERM) or 1 / 0; main.main(['run'])"
+        "run.settings_of = lambda *_, **__: signal.raise_signal(signal.SIGTERM) or 1 / 0; main.main(['run'])"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

@@ -8,7 +8,7 @@ import pytest
 
 from drivers.errors import InputError
 from drivers.thickness import ThicknessReading
-from drivers.times import DAY_US
+from drivers.times import DAY_US, SECOND_US, host_time_us
 from ifms_daemon.pipeline.inputs.calibration import ALWAYS_US, Calibration, GaugeCalibration
 from ifms_daemon.pipeline.windows.events import IceEvent
 from ifms_daemon.store.sqlite.connections import open_writer
@@ -172,3 +172,23 @@ def test_a_restart_goes_on_with_the_next_number(settings):
             assert [(e.seq, w) for e, w in store.outbox.read(Lane.WINDOWS, 0, 9)] == list(
                 enumerate(windows(first + 3), 1)
             )
+
+
+def test_one_window_from_the_far_future_prunes_nothing(store, settings):
+    now_s = (host_time_us() - at(0)) // SECOND_US
+    store.windows.add([*windows(3, first=now_s), window(now_s + 3650 * 86400)])
+    for sink in ("mqtt", "influxdb"):
+        store.outbox.advance(sink, Lane.WINDOWS, 4)
+    store.flush()
+    with closing(open_writer(store.path)) as connection:
+        upkeep.prune(connection, settings, store.outbox)
+    assert len(list(store.windows.read())) == 4
+
+
+def test_events_come_in_pages_without_those_taken_back(store):
+    events = [IceEvent(at(s), at(s + 5), at(s + 1), 1.0, 9.0, "good") for s in (0, 100, 200, 300)]
+    for event in events:
+        store.events.put(event)
+    store.events.replace(at(100), at(101), [])
+    store.flush()
+    assert store.events.first(2, at(0)) == [events[0], events[2]]

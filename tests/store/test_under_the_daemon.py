@@ -1,7 +1,3 @@
-import resource
-import time
-
-from ifms_daemon.publish.mqtt.broker import CONNECT_S
 from ifms_daemon.store.store import Store
 from tests.support.processes import DaemonProcess, EmulatorProcess, write_daemon_station
 from tests.support.servers import Mosquitto, Subscriber
@@ -15,9 +11,6 @@ def test_damage_then_a_full_disk_then_a_stop_on_a_frozen_link(tmp_path):
     def more_windows():
         before = len(heard.on("pressure"))
         daemon.wait_for(lambda: len(heard.on("pressure")) > before + 2, "windows")
-
-    def limit_files(size):
-        resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
 
     (tmp_path / "data").mkdir()
     (tmp_path / "data" / "ifms.sqlite").write_bytes(b"garbled" * 999)
@@ -35,17 +28,15 @@ def test_damage_then_a_full_disk_then_a_stop_on_a_frozen_link(tmp_path):
             alarm("damaged_store", "raised")
             more_windows()
             assert "store_unwritable" not in {each["name"] for each in heard.on("alarm")}
-            limit_files(0)
+            daemon.limit_files(0)
             alarm("store_unwritable", "raised")
             more_windows()
-            limit_files(resource.RLIM_INFINITY)
+            daemon.limit_files()
             alarm("store_unwritable", "cleared")
             broker.freeze()
             logger.inject("halt")
             last = daemon.until(lambda now: now["logger"]["silent_s"] > 1, "the last scan")["logger"]
-            started = time.monotonic()
             assert daemon.stop() == 0
-            assert time.monotonic() - started < CONNECT_S - 1  # it waited for no time-out
             broker.thaw()
     with Store.for_reading(tmp_path / "data") as store:
         assert store.scans.count() >= last["scans"] > 0

@@ -3,7 +3,9 @@
 import ctypes
 import os
 import resource
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+
+ON_A_FULL_DISK = ["prlimit", "--fsize=0:unlimited"]  # words to put before a command
 
 _CAPABILITY_VERSION = 0x20080522
 _IGNORES_FILE_MODES = 0b110  # CAP_DAC_OVERRIDE and CAP_DAC_READ_SEARCH
@@ -18,6 +20,24 @@ def full_disk(room_bytes=0):
         yield
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@contextmanager
+def file_modes(folder, folder_mode, file_mode):
+    """Give a folder and the files in it these modes meanwhile."""
+    before = {
+        each: each.stat().st_mode
+        for each in (folder, *folder.iterdir())
+        if not each.is_dir() or each == folder
+    }
+    for each in reversed(before):
+        each.chmod(folder_mode if each == folder else file_mode)
+    try:
+        yield
+    finally:
+        for each, mode in before.items():
+            with suppress(FileNotFoundError):
+                each.chmod(mode)
 
 
 @contextmanager

@@ -1,7 +1,9 @@
 """The daemon and the emulated logger as processes of their own."""
 
+import fcntl
 import json
 import os
+import resource
 import signal
 import subprocess
 
@@ -33,14 +35,20 @@ def is_idle(status):
 
 class Process(Running):
     def __init__(self, config, name, *words, environment=None):
-        self.folder, self.log = config.parent, config.parent / f"{name}.log"
+        self.config = config
+        self.folder = config.parent
+        self.log = config.parent / f"{name}.log"
         self.command = [*IFMS, name, "--config", str(config), *map(str, words)]
         self.environment = os.environ | (environment or {})
         self.process = None
 
-    def start(self, *, wait=True):
+    def start(self, *, wait=True, prefix=(), output=None):
+        """`prefix` is a command that runs this one, and `output` a descriptor to use instead of the log."""
         with self.log.open("ab") as log:
-            self.process = subprocess.Popen(self.command, stdout=log, stderr=log, env=self.environment)
+            output = log if output is None else output
+            self.process = subprocess.Popen(
+                [*prefix, *self.command], stdout=output, stderr=output, env=self.environment
+            )
         if wait:
             self.wait_for(self.is_up, "the start")
 
@@ -55,7 +63,8 @@ class Process(Running):
             raise AssertionError(f"{failure}\n{self.log.read_text()[-4000:]}") from None
 
     def stop(self, how=signal.SIGTERM):
-        process, self.process = self.process, None
+        process = self.process
+        self.process = None
         if process is None:
             return None
         process.send_signal(how)
@@ -73,6 +82,28 @@ class DaemonProcess(Process):
     def __init__(self, config, *words, environment=None):
         super().__init__(config, "run", *words, environment=environment)
         self.data_dir = self.folder / "data"
+
+    def limit_files(self, size_bytes=resource.RLIM_INFINITY):
+        """Refuse its writes beyond this size, as a full disk does; with no size, allow them again."""
+        resource.prlimit(self.process.pid, resource.RLIMIT_FSIZE, (size_bytes, resource.RLIM_INFINITY))
+
+    def start_with_streams(self, kind, *, wait=True):
+        """Start it with standard streams that are closed, full, blocked, or have lost their reader."""
+        if kind in ("closed", "full"):
+            redirection = "<&- >&- 2>&-" if kind == "closed" else ">/dev/full 2>&1"
+            self.start(wait=wait, prefix=["sh", "-c", f'exec "$@" {redirection}', "sh"])
+            return
+        reading, writing = os.pipe()
+        os.write(writing, bytes(fcntl.fcntl(writing, fcntl.F_SETPIPE_SZ, 4096)))
+        # Blocked: the pipe's reading end stays open, as the daemon's own standard input.
+        prefix = ["sh", "-c", 'exec "$@" </proc/self/fd/1', "sh"] if kind == "blocked" else []
+        try:
+            self.start(wait=False, prefix=prefix, output=writing)
+        finally:
+            os.close(reading)
+            os.close(writing)
+        if wait:
+            self.wait_for(self.is_up, "the start")
 
     def status(self):
         return ask(self.data_dir, "status", timeout_s=60)
@@ -103,7 +134,8 @@ class DaemonProcess(Process):
 
 class EmulatorProcess(Process):
     def __init__(self, config, *words):
-        self.link, self.scans_file = config.parent / "logger", config.parent / "scans.jsonl"
+        self.link = config.parent / "logger"
+        self.scans_file = config.parent / "scans.jsonl"
         super().__init__(config, "emulate", "--link", self.link, "--scans", self.scans_file, *words)
 
     def inject(self, fault):

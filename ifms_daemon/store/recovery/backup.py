@@ -14,7 +14,7 @@ from ifms_daemon.store.sqlite.schema import is_damage
 
 
 def back_up(database: Database, target: Path) -> int:
-    """The target appears whole or not at all. Returns how many scans it holds."""
+    """Copy the store to `target`, which appears whole or not at all. Return how many scans it holds."""
     draft = target.absolute().with_name(f".{target.name[:60]}.{secrets.token_hex(4)}.part")
     try:
         with database.reading() as connection:

@@ -23,7 +23,8 @@ class _Pages:
     """The file as its log has changed it."""
 
     def __init__(self, file: int, log: int | None) -> None:
-        self._file, self._log = file, log
+        self._file = file
+        self._log = log
         self._in_log: dict[int, int] = {}
         if log is not None:
             salt = os.pread(log, 8, 16)
@@ -41,7 +42,7 @@ class _Pages:
         return b""
 
     def free(self) -> set[int]:
-        """Pages that hold only deleted rows, as far as the file still says."""
+        """List the pages that hold only deleted rows, as far as the file still says."""
         found: set[int] = set()
         head = self[1]
         trunk = int.from_bytes(head[32:36]) if head.startswith(b"SQLite format 3\0") else 0
@@ -55,7 +56,7 @@ class _Pages:
 
 
 def carve(path: Path) -> Iterator[tuple[object, ...]]:
-    """Every row of every table, with its id first."""
+    """Yield every row of every table, with its id first."""
     with ExitStack() as files:
         log = sibling(path, "-wal")
         pages = _Pages(
@@ -76,10 +77,13 @@ def _row(pages: _Pages, page: bytes, at: int) -> tuple[object, ...]:
     row_id, at = _varint(page, at)
     if not 0 < size <= _MOST_ROW_BYTES:
         raise ValueError("no row is this long")
-    most, least = PAGE_BYTES - 35, (PAGE_BYTES - 12) * 32 // 255 - 23
+    # How much of a row lies in its own page, by SQLite's rule. The rest is in a chain of pages.
+    most = PAGE_BYTES - 35
+    least = (PAGE_BYTES - 12) * 32 // 255 - 23
     here = size if size <= most else least + (size - least) % (PAGE_BYTES - 4)
     here = here if here <= most else least
-    payload, link = bytearray(page[at : at + here]), page[at + here : at + here + 4]
+    payload = bytearray(page[at : at + here])
+    link = page[at + here : at + here + 4]
     while len(payload) < size:
         overflow = pages[int.from_bytes(link)]
         if len(overflow) < PAGE_BYTES:
@@ -96,7 +100,8 @@ def _values(record: bytes) -> list[object]:
     while at < header_end:
         kind, at = _varint(record, at)
         length = (kind - 12) // 2 if kind >= 12 else 8 if kind == 7 else _INTEGER_BYTES.get(kind, 0)
-        data, start = record[start : start + length], start + length
+        data = record[start : start + length]
+        start += length
         if kind >= 12:
             values.append(data.decode() if kind % 2 else data)
         elif kind == 7:
@@ -107,6 +112,7 @@ def _values(record: bytes) -> list[object]:
 
 
 def _varint(data: bytes, at: int) -> tuple[int, int]:
+    """Read one of SQLite's variable-length integers. Return it, and the place after it."""
     value = 0
     for index in range(at, at + 8):
         value = value << 7 | data[index] & 0x7F

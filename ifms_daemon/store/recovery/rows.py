@@ -1,4 +1,4 @@
-"""Telling a sound row from a damaged one, in each table."""
+"""Tell a sound row from a damaged one, in each table."""
 
 from collections.abc import Sequence
 from types import NoneType
@@ -22,6 +22,7 @@ SHAPES: dict[str, tuple[type | tuple[type, ...], ...]] = {
 
 
 def check_row(table: str, row: Sequence[Any]) -> None:
+    """Raise DamageError unless the row has its table's shape and passes its checksum."""
     shape = SHAPES[table]
     if len(row) != len(shape) or not all(map(isinstance, row, shape)):
         raise DamageError(f"a row of {table} is garbled")

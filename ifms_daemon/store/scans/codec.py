@@ -18,11 +18,14 @@ from drivers.arrays import Codes, Floats, Ints
 from drivers.scans import ScanBlock
 from ifms_daemon.store.sqlite.schema import DamageError
 
-PLAIN, PACKED = 1, 2
+PLAIN = 1
+PACKED = 2
 MOST_PLAIN_SCANS = 8
 
 _HEAD = struct.Struct("<BI")
-_NO_NUMBER, _RAW_BITS = 254, 255  # in place of a count of decimals
+# These stand in the place of a count of decimals.
+_NO_NUMBER = 254
+_RAW_BITS = 255
 _POWERS = np.array([float(10**decimals) for decimals in range(23)])  # all that are exact as floats
 _LOGGER_DIGITS = 8
 
@@ -37,19 +40,21 @@ class ScanRow(NamedTuple):
 
 
 def encode(block: ScanBlock) -> ScanRow:
-    """The block must be in time order, and not empty."""
+    """Turn a block into a row. It must be in time order, and not empty."""
     times = block.time_us.astype(np.int64, copy=False)
     codes = b"".join(
         np.asarray(each, np.uint8).tobytes() for each in (block.schedule, block.marks, block.status)
     )
     values = np.asarray(block.values, "<f8")
     if len(block) <= MOST_PLAIN_SCANS:
-        form, rest = PLAIN, codes + np.array([times, block.stamp_us], "<i8").tobytes() + values.tobytes()
+        form = PLAIN
+        rest = codes + np.array([times, block.stamp_us], "<i8").tobytes() + values.tobytes()
     else:
         decimals, digits = _as_decimal(values)
         steps = np.diff(times, prepend=0)
         numbers = np.concatenate([steps, block.stamp_us - times, digits[decimals != _NO_NUMBER]])
-        form, rest = PACKED, zlib.compress(codes + decimals.tobytes() + _planes(np.diff(numbers, prepend=0)))
+        form = PACKED
+        rest = zlib.compress(codes + decimals.tobytes() + _planes(np.diff(numbers, prepend=0)))
     channels = json.dumps(block.channels, separators=(",", ":"))
     widest_us = int(np.diff(times).max()) if len(block) > 1 else 0
     body = _HEAD.pack(form, zlib.crc32(rest, zlib.crc32(channels.encode()))) + rest
@@ -57,6 +62,7 @@ def encode(block: ScanBlock) -> ScanRow:
 
 
 def decode(row: ScanRow) -> ScanBlock:
+    """Turn a row back into its block. Raises DamageError if any bit has changed."""
     try:
         block = _decode(row)
     except (ValueError, TypeError, AttributeError, IndexError, struct.error, zlib.error) as error:
@@ -75,22 +81,28 @@ def _decode(row: ScanRow) -> ScanBlock:
         or crc != zlib.crc32(rest, zlib.crc32(row.channels.encode()))
     ):
         raise ValueError("it fails its checksum")
-    channels, count = tuple(json.loads(row.channels)), row.scans
+    channels = tuple(json.loads(row.channels))
+    count = row.scans
     data = np.frombuffer(bytearray(rest if form == PLAIN else zlib.decompress(rest)), np.uint8)
-    shape, split = (len(channels), count), (2 + len(channels)) * count
-    codes, data = data[:split].reshape(-1, count), data[split:]
+    shape = (len(channels), count)
+    split = (2 + len(channels)) * count
+    codes = data[:split].reshape(-1, count)
+    data = data[split:]
     if form == PLAIN:
         numbers = data.copy().view("<i8").reshape(-1, count)
-        times, stamps, values = numbers[0], numbers[1], numbers[2:].view("<f8").reshape(shape)
+        times, stamps = numbers[:2]
+        values = numbers[2:].view("<f8").reshape(shape)
     else:
         decimals = data[: len(channels) * count].reshape(shape)
         numbers = np.cumsum(_from_planes(data[decimals.size :]))
         times = np.cumsum(numbers[:count])
-        stamps, values = times + numbers[count : 2 * count], _from_decimal(decimals, numbers[2 * count :])
+        stamps = times + numbers[count : 2 * count]
+        values = _from_decimal(decimals, numbers[2 * count :])
     return ScanBlock(channels, times, stamps, codes[0], codes[1], values, codes[2:])
 
 
 def _as_decimal(values: Floats) -> tuple[Codes, Ints]:
+    """Return each reading's count of decimals, and its digits as a whole number."""
     with np.errstate(all="ignore"):
         present = ~np.isnan(values)
         wanted = _LOGGER_DIGITS - 1 - np.floor(np.log10(np.abs(values)))
@@ -112,6 +124,7 @@ def _as_decimal(values: Floats) -> tuple[Codes, Ints]:
 
 
 def _gives_back(values: Floats, decimals: Codes) -> np.ndarray:
+    """Tell where this many decimals reproduce a reading exactly."""
     power = _POWERS[decimals]
     digits = np.rint(values * power)
     negative_zero = (values == 0) & np.signbit(values)
@@ -128,6 +141,7 @@ def _from_decimal(decimals: Codes, digits: Ints) -> Floats:
 
 
 def _planes(numbers: Ints) -> bytes:
+    """Return the numbers' bytes sorted by significance, which compress better."""
     folded = (numbers << 1) ^ (numbers >> 63)  # small numbers of either sign have zeros on top
     return folded.astype("<i8").view(np.uint8).reshape(-1, 8).T.tobytes()
 

@@ -12,8 +12,9 @@ from itertools import pairwise
 import numpy as np
 
 from drivers.arrays import Ints
-from drivers.scan_identity import distinct_scans
-from drivers.scans import Mark, ScanBlock
+from drivers.scan_identity import FARTHEST_COPY_US, distinct_scans
+from drivers.scans import Mark, ScanBlock, Status
+from drivers.times import SECOND_US
 from ifms_daemon.store.scans.codec import ScanRow, decode, encode
 from ifms_daemon.store.sqlite.database import EARLIEST_US, LATEST_US
 
@@ -35,10 +36,12 @@ class Merge:
 
 
 def ids_of(first_slot: int, last_slot: int) -> tuple[int, int]:
+    """Return the lowest and highest id that a row of these slots can have."""
     return first_slot << PLACE_BITS, ((last_slot + 1) << PLACE_BITS) - 1
 
 
 def by_slot(block: ScanBlock) -> Iterator[tuple[int, ScanBlock]]:
+    """Yield each slot's number with its scans, in time order."""
     block = block.in_time_order()
     slots = block.time_us // SLOT_US
     if len(block):
@@ -52,6 +55,7 @@ def rows_in(connection: sqlite3.Connection, slot: int) -> list[ScanRow]:
 
 
 def block_of(rows: Sequence[ScanRow]) -> ScanBlock:
+    """Decode a slot's rows into one block, in time order and without repeats."""
     block = ScanBlock.join([decode(row) for row in rows])
     return block if len(rows) == 1 else block.take(distinct_scans(block)).in_time_order()
 
@@ -84,6 +88,7 @@ def _outermost_us(connection: sqlite3.Connection, before_us: int, *, newest: boo
 
 
 def append(connection: sqlite3.Connection, slot: int, row: ScanRow) -> None:
+    """Add a row at the end of its slot. Seal the slot before it, or this one if it has too many rows."""
     first, last = ids_of(slot, slot)
     top = connection.execute("SELECT max(id) FROM scans WHERE id <= ?", (last,)).fetchone()[0]
     opens_slot = top is None or top < first
@@ -93,27 +98,52 @@ def append(connection: sqlite3.Connection, slot: int, row: ScanRow) -> None:
         _replace(connection, full, encode(block_of(rows_in(connection, full))))
 
 
-def plan_merge(rows: list[ScanRow], block: ScanBlock) -> Merge:
-    joined = ScanBlock.join([*map(decode, rows), block])
-    incoming = np.arange(len(joined)) >= len(joined) - len(block)
+def plan_merge(connection: sqlite3.Connection, slot: int, block: ScanBlock) -> Merge:
+    """Work out what the slot will hold with these scans added, each once."""
+    rows = rows_in(connection, slot)
+    stored = block_of(rows)
+    # A copy whose stamp was rounded may lie across the slot's edge from its original.
+    known = ScanBlock.join([stored, _beside(connection, slot, block)])
+    joined = ScanBlock.join([known, block])
+    incoming = np.arange(len(joined)) >= len(known)
     keep = distinct_scans(joined, origins=incoming.astype(np.int64))
     if not keep[incoming].any():
         return Merge(rows, None, block.time_us[:0], 0)
-    stored = distinct_scans(joined.take(~incoming))
-    replaced_us = joined.time_us[~incoming][stored & ~keep[~incoming]]
-    changed_us = np.sort(np.concatenate([block.time_us[keep[incoming]], replaced_us]))
-    new_scans = max(int(keep.sum() - stored.sum()), 0)
-    return Merge(rows, encode(joined.take(keep).in_time_order()), changed_us, new_scans)
+    keep[len(stored) : len(known)] = False
+    changed_us = np.concatenate([block.time_us[keep[incoming]], stored.time_us[~keep[: len(stored)]]])
+    after = encode(joined.take(keep).in_time_order())
+    return Merge(rows, after, np.sort(changed_us), max(after.scans - len(stored), 0))
 
 
 def merge(connection: sqlite3.Connection, slot: int, block: ScanBlock, plan: Merge | None = None) -> Merge:
     """Add the scans that the slot lacks. A plan made ahead keeps the transaction short."""
-    rows = rows_in(connection, slot)
-    if plan is None or plan.before != rows:
-        plan = plan_merge(rows, block)
+    if plan is None or plan.before != rows_in(connection, slot):
+        plan = plan_merge(connection, slot, block)
     if plan.after:
         _replace(connection, slot, plan.after)
     return plan
+
+
+def _beside(connection: sqlite3.Connection, slot: int, block: ScanBlock) -> ScanBlock:
+    """Return the scans of the neighbouring slots that the block may hold copies of."""
+    reach_us = FARTHEST_COPY_US if block.marks.any() else SECOND_US
+    start_us = int(block.time_us.min()) - reach_us
+    end_us = int(block.time_us.max()) + reach_us
+    query = "SELECT * FROM scans WHERE id BETWEEN ? AND ? AND last_us >= ? AND first_us < ?"
+    scans = block_of(
+        [
+            ScanRow(*row[1:])
+            for other in (slot - 1, slot + 1)
+            if start_us // SLOT_US <= other <= end_us // SLOT_US
+            for row in connection.execute(query, (*ids_of(other, other), start_us, end_us)).fetchall()
+        ]
+    )
+    near = scans.take((scans.time_us >= start_us) & (scans.time_us < end_us))
+    # Their channels must not be added to this slot's.
+    extra = [name not in block.channels for name in near.channels]
+    return near.take((near.status[np.array(extra, np.bool_)] != Status.OK).all(axis=0)).with_channels(
+        block.channels
+    )
 
 
 def _replace(connection: sqlite3.Connection, slot: int, row: ScanRow) -> None:

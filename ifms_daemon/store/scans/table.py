@@ -25,7 +25,7 @@ class Scans:
         self._database = database
 
     def add(self, block: ScanBlock) -> None:
-        """Live scans, whose windows are being computed."""
+        """Store live scans, whose windows are being computed."""
         if not 0 < len(block) <= MOST_PLAIN_SCANS:
             self._merge(block, late=False)
             return
@@ -36,13 +36,14 @@ class Scans:
             self._database.write(Change(append, size_bytes=len(row.body), scans=row.scans, span_us=span_us))
 
     def add_late(self, block: ScanBlock) -> int | None:
-        """Also notes where windows are out of date. Returns how many were new, unless it only queues."""
+        """Store late scans, and have their windows computed. Count the new ones, unless writes only queue."""
         new = self._merge(block, late=True)
         return None if self._database.queues_writes else new
 
     def read(
         self, start_us: int | None = None, end_us: int | None = None, channels: tuple[str, ...] | None = None
     ) -> Iterator[ScanBlock]:
+        """Yield the period's scans in time order, in blocks."""
         start_us, end_us = period(start_us, end_us)
         parts: list[ScanBlock] = []
         for slot, *_ in self._slots(start_us, end_us):
@@ -82,12 +83,12 @@ class Scans:
         return starts_us
 
     def channels(self) -> tuple[str, ...]:
-        """All that were ever stored."""
+        """List every channel that was ever stored."""
         lists = self._database.rows("SELECT DISTINCT channels FROM scans")
         return tuple(dict.fromkeys(name for (names,) in lists for name in json.loads(names)))
 
     def _slots(self, start_us: int, end_us: int) -> Iterator[tuple[int, int, int, int, int]]:
-        """Each slot's number, rows, first and last time, and scans."""
+        """Yield each slot's number, rows, first and last time, and scans."""
         low, high = ids_of(start_us // SLOT_US, (end_us - 1) // SLOT_US)
         while True:
             with self._database.reading() as connection:
@@ -138,8 +139,8 @@ class Scans:
         return sum(new)
 
     def _plan(self, slot: int, block: ScanBlock) -> Merge | None:
-        """An import does its slow work outside the transaction, so a running daemon needn't wait."""
+        """Do an import's slow work ahead of its transaction, so that a running daemon needn't wait."""
         if self._database.queues_writes:
             return None
         with self._database.reading() as connection:
-            return slots.plan_merge(slots.rows_in(connection, slot), block)
+            return slots.plan_merge(connection, slot, block)

@@ -1,4 +1,4 @@
-"""Opening the SQLite file, also on a full disk or in a folder that can't be written."""
+"""Open the SQLite file, also on a full disk or in a folder that can't be written."""
 
 import os
 import sqlite3

@@ -12,7 +12,8 @@ from drivers.errors import InputError
 from ifms_daemon.store.sqlite.connections import open_reader, open_writer
 from ifms_daemon.store.sqlite.schema import is_damage
 
-EARLIEST_US, LATEST_US = -(2**62), 2**62
+EARLIEST_US = -(2**62)
+LATEST_US = 2**62
 
 
 def period(start_us: int | None, end_us: int | None) -> tuple[int, int]:

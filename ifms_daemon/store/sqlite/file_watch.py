@@ -1,4 +1,4 @@
-"""SQLite goes on writing to a file that was deleted or cut short beneath it, and reports success."""
+"""Notice a store that is deleted or cut short while open. SQLite would write on, and report success."""
 
 import os
 from pathlib import Path
@@ -12,13 +12,14 @@ class DisplacedError(DamageError):
 
 
 class FileWatch:
-    """For as long as one connection stays open."""
+    """Watches the store's files for as long as one connection stays open."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._seen: dict[Path, os.stat_result] = {}
 
     def check(self) -> None:
+        """Raise DisplacedError if a file is no longer the one that was seen before."""
         for file in (self._path, sibling(self._path, "-wal")):
             before = self._seen.get(file)
             try:

@@ -30,6 +30,7 @@ def text_of(body: object) -> str:
 
 
 def fact_of(row: Sequence[Any]) -> Fact:
+    """Turn a row into a fact. Raises DamageError if it fails its checksum."""
     id_, kind, time_us, key, text, crc = row
     if not isinstance(text, str) or crc != _crc(kind, time_us, key, text):
         raise DamageError("a stored fact fails its checksum")
@@ -37,7 +38,7 @@ def fact_of(row: Sequence[Any]) -> Fact:
 
 
 def put(connection: sqlite3.Connection, kind: str, time_us: int, key: str, text: str) -> bool:
-    """Says whether anything changed."""
+    """Store a fact in the place of any with its kind, time and key. Return whether anything changed."""
     values = (kind, int(time_us), key, text, _crc(kind, int(time_us), key, text))
     same = "SELECT 1 FROM facts WHERE kind = ? AND time_us = ? AND key = ? AND body = ? AND crc = ?"
     if connection.execute(same, values).fetchone():
@@ -47,6 +48,7 @@ def put(connection: sqlite3.Connection, kind: str, time_us: int, key: str, text:
 
 
 def put_note(connection: sqlite3.Connection, kind: str, key: str, text: str) -> None:
+    """Store a note, which keeps its id when it changes."""
     update = "UPDATE facts SET body = ?, crc = ? WHERE kind = ? AND time_us = 0 AND key = ?"
     if not connection.execute(update, (text, _crc(kind, 0, key, text), kind, key)).rowcount:
         put(connection, kind, 0, key, text)
@@ -74,6 +76,7 @@ class Facts:
         facts: Iterable[tuple[int, str, object]],
         first: Callable[[sqlite3.Connection], None] = lambda _: None,
     ) -> None:
+        """Store facts, each as its time, key and body. `first` runs before them in their transaction."""
         rows = [(time_us, key, text_of(body)) for time_us, key, body in facts]
 
         def apply(connection: sqlite3.Connection) -> None:
@@ -100,7 +103,9 @@ class Notes:
     """JSON values by name. One that is still waiting for its commit is read back all the same."""
 
     def __init__(self, database: Database, kind: str, *, patient: bool = False) -> None:
-        self._database, self._kind, self._patient = database, kind, patient
+        self._database = database
+        self._kind = kind
+        self._patient = patient
         self._waiting: dict[str, str] = {}
         self._lock = threading.Lock()
 

@@ -33,7 +33,7 @@ class ClockCorrection:
 
 
 class Events(Facts):
-    """One that a recompute takes back stays as an empty fact, so that InfluxDB hears of it."""
+    """Ice events. One that a recompute takes back stays as an empty fact, so that InfluxDB hears of it."""
 
     kind = "event"
 
@@ -41,7 +41,7 @@ class Events(Facts):
         self._put([(event.start_us, "", to_body(event, EVENT))])
 
     def replace(self, start_us: int, end_us: int, events: Iterable[IceEvent]) -> None:
-        """Takes the place of those that start in the period."""
+        """Store these events in the place of those that start in the period."""
         bodies = {event.start_us: facts.text_of(to_body(event, EVENT)) for event in events}
 
         def apply(connection: sqlite3.Connection) -> None:
@@ -75,7 +75,7 @@ class Gaps(Facts):
         self._put([(gap.start_us, "", to_body(gap, GAP))])
 
     def read(self, start_us: int | None = None, end_us: int | None = None) -> list[Gap]:
-        """Those that reach into the period."""
+        """Return the gaps that reach into the period."""
         gaps = map(self.of, self._between(None, end_us))
         return [gap for gap in gaps if start_us is None or gap.end_us > start_us]
 
@@ -133,6 +133,6 @@ class ChecklistRuns(Facts):
         self._put([(start_us, test, dict(run))])
 
     def runs(self, test: str | None = None) -> list[tuple[str, int, dict[str, Any]]]:
-        """Oldest first."""
+        """Return each run's test, start and body, the oldest first."""
         found = self._select() if test is None else self._select("AND key = ? ORDER BY time_us", test)
         return [(fact.key, fact.time_us, fact.body) for fact in found]

@@ -16,8 +16,11 @@ class Span:
 
 
 class _Spans(facts.Facts):
+    """Spans of time in which work waits."""
+
     @classmethod
     def note(cls, connection: sqlite3.Connection, start_us: int, end_us: int, key: str | None = None) -> None:
+        """Add a span within a transaction that is already open."""
         facts.put(connection, cls.kind, start_us, key or uuid.uuid4().hex, str(int(end_us)))
 
     def add(self, start_us: int, end_us: int) -> None:
@@ -27,6 +30,8 @@ class _Spans(facts.Facts):
         return [Span(fact.time_us, fact.body, fact.key) for fact in self._select()]
 
     def done(self, span: Span, until_us: int | None = None) -> None:
+        """Remove a span, or only its part before `until_us`."""
+
         def apply(connection: sqlite3.Connection) -> None:
             connection.execute("DELETE FROM facts WHERE kind = ? AND key = ?", (self.kind, span.key))
             if until_us is not None and until_us < span.end_us:

@@ -10,8 +10,8 @@ from ifms_daemon.store.tables.recompute import Lost, Recompute
 log = logging.getLogger(__name__)
 
 _NEWS = {
-    Recompute: "no room for windows: they will be computed again from the scans",
-    Lost: "no room for scans, even in memory: the oldest are given up, to be fetched from the logger again",
+    Recompute: "No room for windows: they will be computed again from the scans",
+    Lost: "No room for scans, even in memory: the oldest are given up, to be fetched from the logger again",
 }
 
 
@@ -22,6 +22,7 @@ class Overflow:
         self.scans = 0
 
     def note(self, changes: Sequence[Change]) -> None:
+        """Count the changes that were given up, and queue the spans in which to make them good."""
         self.scans += sum(change.scans for change in changes)
         self._widen(Recompute, [change.span_us for change in changes if change.span_us and change.derived])
         self._widen(Lost, [change.span_us for change in changes if change.span_us and change.scans])

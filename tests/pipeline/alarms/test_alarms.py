@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.times import SECOND_US
-from ifms_daemon.pipeline.alarms.alarm import Alarm, Alarms
+from ifms_daemon.pipeline.alarms.alarm import Alarm, Alarms, Finding
 from ifms_daemon.pipeline.alarms.ice_findings import ice_findings, window_alarms
 from ifms_daemon.pipeline.alarms.station_findings import SinkVitals, Vitals, station_findings
 from ifms_daemon.pipeline.windows.records import FIELDS, Detail, Window
@@ -162,3 +162,46 @@ def test_the_alarm_of_a_sink_that_left_the_settings_clears():
 
 def test_no_zero_says_what_to_run():
     assert "`ifms calibrate zero`" in Watch().see(Vitals(without_zero=("H1", "H2"))).last.message
+
+
+def test_no_zero_is_not_raised_for_a_gauge_that_no_schedule_reads():
+    few = station(sampling={"calm": {"schedule": "A", "rate_hz": 1, "gauges": ["R0", "H1"]}})
+    assert Watch(settings=few).see(Vitals(without_zero=("V3",))).changes == []
+    assert "for H1. " in Watch(settings=few).see(Vitals(without_zero=("H1", "V3"))).last.message
+
+
+def test_a_logger_that_is_slower_than_the_settings_is_not_silent_between_its_scans():
+    watch = Watch().see(Vitals(silent_s=119, scan_period_s=120)).see(Vitals(silent_s=361, scan_period_s=120))
+    assert watch.changes == [(1, "+logger_silent")]
+
+
+def test_an_ice_alarms_text_follows_the_load_up_and_keeps_its_highest():
+    watch = Watch().see(window(2.1)).see(window(2.9)).see(window(2.4))
+    (alarm,) = watch.alarms.active
+    assert (watch.changes, alarm.time_us, alarm.value) == ([(0, "+pressure_warning")], 0, 2.9)
+    assert "2.90 MPa" in alarm.message
+
+
+def test_a_station_alarms_text_is_the_newest():
+    (alarm,) = Watch().see(Vitals(disk_free_mb=400)).see(Vitals(disk_free_mb=30)).alarms.active
+    assert "30 MB" in alarm.message
+
+
+def test_an_acknowledgement_outlasts_a_restart_and_a_new_figure_and_ends_with_the_alarm():
+    watch = Watch().see(window(2.1))
+    watch.alarms.acknowledge(watch.last)
+    watch = watch.restarted().see(window(2.5))
+    assert [each.acknowledged for each in watch.alarms.active] == [True]
+    assert not watch.see(window(0.0), 61).see(window(2.1)).last.acknowledged
+
+
+def test_a_parts_alarm_stands_while_the_part_cannot_tell_and_clears_once_it_is_not_named():
+    alarms = Alarms()
+    (raised,) = alarms.judge([Finding.of_trouble("new_kind", "It broke.", "", "x")], 0, 0)
+    assert (raised.severity, raised.message) == ("warning", "It broke.")
+    assert alarms.withdrawn([Finding("new_kind", "x", None)]) == []
+    assert [each.raised for each in alarms.judge(alarms.withdrawn([]), 1, 1)] == [False]
+
+
+def test_a_drift_from_an_unsynchronised_host_says_so():
+    assert "not synchronised" in Watch().see(Vitals(clock_drift_s=9, host_synchronised=False)).last.message

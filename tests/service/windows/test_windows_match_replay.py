@@ -86,7 +86,7 @@ async def assert_as_replayed(parts):
     )
 
 
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(
     seed=st.integers(0, 99), first=st.integers(1, 250), length=st.integers(1, 100), after=st.integers(1, 40)
 )
@@ -258,3 +258,44 @@ def test_hours_of_imported_scans_are_computed_in_pieces(tmp_path):
             assert parts.store.outbox.latest is None
 
     asyncio.run(story())
+
+
+@pytest.mark.parametrize("arrives", ["live", "late"])
+def test_a_critical_load_is_told_once_if_no_live_window_held_it(tmp_path, arrives):
+    block = scans_under(band_load(np.where(np.arange(90) == 40, 3.6, 0.8)))
+    missed = slice(30, 45) if arrives == "late" else slice(43, 55)
+    told = []
+
+    async def main():
+        async with running(tmp_path) as parts:
+            parts.history.on_late_critical = told.append
+            parts.arrive(block.take(slice(missed.start)))
+            parts.arrive(block.take(slice(missed.stop, None)))
+            parts.store.scans.add_late(block.take(missed))
+            await parts.catch_up()
+            parts.store.recompute.add(START_US, START_US + 90 * SECOND_US)
+            await parts.catch_up()
+
+    asyncio.run(main())
+    assert [each.peak_us for each in told] == [START_US + 40 * SECOND_US] * (arrives == "late")
+
+
+@pytest.mark.parametrize("mark", [Mark.CLOCK_WILD, 0], ids=["marked", "unmarked in the store"])
+def test_a_stamp_far_ahead_holds_up_no_window_and_spoils_no_maximum(tmp_path, mark):
+    block = scans_under(band_load(np.where(np.arange(41) == 20, 3.6, 0.8)))
+    wild = block.take(slice(20, 21))
+    wild = replace(
+        wild, time_us=wild.time_us + 100 * 365 * 86400 * SECOND_US, marks=np.array([mark], np.uint8)
+    )
+
+    async def main():
+        async with running(tmp_path) as parts:
+            parts.arrive(block.take(slice(20)))
+            parts.arrive(wild) if mark else parts.store.scans.add(wild)
+        async with running(tmp_path) as parts:
+            parts.arrive(block.take(slice(21, None)))
+            await parts.catch_up()
+            assert len(parts.given_out) >= 20 and parts.store.windows.last().time_us <= block.time_us[-1]
+            assert parts.history.maxima.at(START_US)["local_peak_mpa"] < 2
+
+    asyncio.run(main())

@@ -124,3 +124,44 @@ def test_scans_from_before_1970_keep_their_order(data_dir):
         store.scans.add(block)
         assert_same_scans(store.scans.read(), block)
         assert store.scans.span() == (-DAY_US, at(0))
+
+
+@pytest.mark.parametrize("cut_first", [False, True])
+def test_a_copy_without_its_milliseconds_is_stored_once(data_dir, cut_first):
+    block = scans(700)
+    original = replace(block, time_us=block.time_us + 300_000, stamp_us=block.stamp_us + 300_000)
+    whole_us = original.time_us // SECOND_US * SECOND_US
+    cut = replace(block, time_us=whole_us, stamp_us=whole_us)
+    with Store.for_writing(data_dir) as store:
+        new = [store.scans.add_late(each) for each in ([cut, original] if cut_first else [original, cut])]
+        assert new == [700, 0]
+        assert_same_scans(store.scans.read(), original)
+
+
+def test_a_copy_rounded_into_the_next_ten_minutes_is_stored_once(data_dir):
+    block = scans(700)
+    original = replace(block, time_us=block.time_us - 300_000)
+    with Store.for_writing(data_dir) as store:
+        store.scans.add_late(original)
+        assert store.scans.add_late(replace(block, time_us=block.time_us // SECOND_US * SECOND_US)) == 0
+
+
+def test_a_wild_stamp_is_kept_and_moves_neither_end_of_the_span(store):
+    block = scans(30)
+    wild = replace(
+        scans(2, seed=2),
+        time_us=at(0) + np.array([-3650, 3650]) * DAY_US,
+        marks=np.full(2, Mark.CLOCK_WILD, np.uint8),
+    )
+    for index in range(len(block)):
+        store.scans.add(block.take(slice(index, index + 1)))
+    store.scans.add(wild)
+    store.flush()
+    assert (store.scans.count(), store.scans.span()) == (32, (block.time_us[0], block.time_us[-1]))
+    assert store.scans.span(before_us=at(10))[1] == block.time_us[9]
+
+
+def test_the_hours_with_scans_are_listed(data_dir):
+    with Store.for_writing(data_dir) as store:
+        store.scans.add(ScanBlock.join([scans(700, first=3000), scans(1, first=5 * 3600 + 1800)]))
+        assert store.scans.occupied(None, None, 3600 * SECOND_US) == [at(0), at(3600), at(5 * 3600)]

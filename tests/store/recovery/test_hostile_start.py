@@ -2,7 +2,7 @@
 
 import os
 import sqlite3
-from contextlib import closing, contextmanager
+from contextlib import closing
 from shutil import copytree
 
 import numpy as np
@@ -15,7 +15,7 @@ from ifms_daemon.store.store import Store
 from ifms_daemon.store.tables.outbox import Lane
 from ifms_daemon.store.writing import writer
 from tests.support.command import wait_for
-from tests.support.disk import full_disk, without_root
+from tests.support.disk import file_modes, full_disk, without_root
 from tests.support.records import assert_same_scans, at, calibrations_in, scans, windows
 from tests.support.stations import station
 
@@ -57,20 +57,6 @@ def log_on(store):
     assert unsent(store, "mqtt", Lane.WINDOWS) == windows(3, first=100)
 
 
-@contextmanager
-def modes(folder, folder_mode, file_mode):
-    files = list(folder.iterdir())
-    for each, mode in [*((file, file_mode) for file in files), (folder, folder_mode)]:
-        each.chmod(mode)
-    try:
-        with without_root():
-            yield
-    finally:
-        for each in (folder, *files):
-            if each.exists():
-                each.chmod(0o777)
-
-
 @pytest.mark.parametrize("left", ["-wal -shm", "-wal", ""], ids=["power cut", "no index", "clean stop"])
 def test_a_read_only_folder_still_gives_its_calibrations(tmp_path, settings, left):
     later = station(tmp_path / "later", mqtt={"host": "127.0.0.1"})
@@ -83,7 +69,7 @@ def test_a_read_only_folder_still_gives_its_calibrations(tmp_path, settings, lef
             )
     if not left:
         copytree(store.path.parent, folder)
-    with modes(folder, 0o555, 0o444):
+    with file_modes(folder, 0o555, 0o444), without_root():
         store = Store.for_daemon(later)
         assert calibrations_in(store) == [AUTUMN] and store.scans.count() == 20
         log_on(store)
@@ -107,7 +93,7 @@ def assert_rejoined(store):
 
 
 def test_a_store_that_cannot_be_read_puts_the_zeros_in_doubt_until_it_is_back(settings, path):
-    with modes(path.parent, 0, 0):
+    with file_modes(path.parent, 0, 0), without_root():
         store = Store.for_daemon(settings)
         assert [each.doubt != "" for each in calibrations_in(store)] == [True]
         log_on(store)

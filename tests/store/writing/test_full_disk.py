@@ -40,7 +40,7 @@ def test_windows_are_given_up_before_scans_and_computed_again(store, monkeypatch
     (span,) = store.recompute.pending()
     first_kept = next(store.windows.read())
     assert (span.start_us, span.end_us) == (at(0), first_kept.time_us - 999_999)
-    assert "no room for windows" in caplog.text and store.lost.pending() == []
+    assert "No room for windows" in caplog.text and store.lost.pending() == []
 
 
 def test_scans_that_overflow_memory_too_are_counted_and_noted_as_lost(store, monkeypatch, caplog):
@@ -51,7 +51,7 @@ def test_scans_that_overflow_memory_too_are_counted_and_noted_as_lost(store, mon
         assert not store.flush()
     assert store.flush()
     lost = store.health().dropped_scans
-    assert 0 < lost < 100 and "no room for scans" in caplog.text
+    assert 0 < lost < 100 and "No room for scans" in caplog.text
     assert_same_scans(store.scans.read(), block.take(slice(lost, None)))
     assert [(span.start_us, span.end_us) for span in store.lost.pending()] == [
         (block.time_us[0], block.time_us[lost - 1] + 1)
