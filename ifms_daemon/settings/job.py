@@ -5,26 +5,32 @@ from itertools import compress
 
 from drivers.dt80.job import MAX_COMMAND_CHARACTERS, Channel, Job, Schedule
 from drivers.errors import InputError
+from ifms_daemon.settings.fast_groups import group_schedules, ice_groups
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.settings.sections.logger import ScheduleSettings
 
 # Nothing is ever deleted from a logger, so a job leaves room for the one that will replace it.
 MEMORY_SHARE = 0.45
 
-_KEYS = ("sampling.calm", "sampling.storm")
-_KEEP_DAYS = (14, 3)
+_CALM_DAYS = 14
+_STORM_DAYS = 3  # shared by the schedules that a storm may run
+_TEST_DAYS = 1 / 24  # for a group that only guided tests read
 _UNITS = {"ohm": "Ohm", "ppm": "ppm", "microstrain": "uStrain"}
 # One wired or internal channel. Any other word could be a command, and a range would give several values.
 _ONE_CHANNEL = re.compile(r"(\d+[*+#-]?[A-Z]\w*|REFT|VBAT|VEXT|VLITH)(\(.*\))?", re.IGNORECASE)
 
 
 def job_of(settings: Settings) -> Job:
-    """Make the job. The calm schedule comes first."""
-    schedules = [
-        _schedule(settings, each, each.keep_days or days)
-        for each, days in zip(settings.schedules, _KEEP_DAYS, strict=False)
-    ]
-    return Job.of(*_fitted(schedules, [each.keep_days is not None for each in settings.schedules], settings))
+    """Make the job: the calm schedule, then the storm's, then the groups that can take the storm's place."""
+    calm, *fast = (*settings.schedules, *group_schedules(settings))
+    followed = [set(group) for group in ice_groups(settings)]
+    in_storms = fast[:1] + [each for each in fast[1:] if set(each.gauges) in followed]
+    schedules = [_schedule(settings, calm, calm.keep_days or _CALM_DAYS)]
+    for each in fast:
+        days = (each.keep_days or _STORM_DAYS) / len(in_storms) if each in in_storms else _TEST_DAYS
+        schedules.append(_schedule(settings, each, days))
+    stated = [each.keep_days is not None or each not in (calm, *in_storms) for each in (calm, *fast)]
+    return Job.of(*_fitted(schedules, stated, settings))
 
 
 def _fitted(schedules: list[Schedule], stated: list[bool], settings: Settings) -> list[Schedule]:
@@ -37,9 +43,11 @@ def _fitted(schedules: list[Schedule], stated: list[bool], settings: Settings) -
 
 
 def check_job(settings: Settings) -> None:
-    """Refuses what the logger could not run."""
+    """Raise InputError for a job that the logger could not run."""
     limit = settings.logger.readings_per_s
-    for key, wanted, schedule in zip(_KEYS, settings.schedules, job_of(settings).schedules, strict=False):
+    all_wanted = (*settings.schedules, *group_schedules(settings))
+    for wanted, schedule in zip(all_wanted, job_of(settings).schedules, strict=True):
+        key = "sampling.calm" if wanted is all_wanted[0] else "sampling.storm"
         count = len(schedule.channels)
         if (readings := count * wanted.rate_hz) > limit * (1 + 1e-9):
             cause = f"{count} channels at {wanted.rate_hz:g} Hz are {readings:g} readings a second"
@@ -72,4 +80,6 @@ def _schedule(settings: Settings, schedule: ScheduleSettings, keep_days: float) 
         )
         for name in schedule.channels
     )
-    return Schedule(schedule.schedule, round(1000 / schedule.rate_hz), round(24 * keep_days), tuple(channels))
+    return Schedule(
+        schedule.schedule, round(1000 / schedule.rate_hz), max(round(24 * keep_days), 1), tuple(channels)
+    )

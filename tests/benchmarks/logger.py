@@ -12,8 +12,9 @@ import numpy as np
 from drivers.dt80.protocol import Receiver
 from drivers.scans import ScanBlock
 from ifms_daemon.service.acquisition.dt80.live.intake import Intake
-from ifms_daemon.service.acquisition.dt80.state.context import Site
+from ifms_daemon.service.acquisition.dt80.state.context import Dt80Context
 from ifms_daemon.service.acquisition.source.host import HostClock
+from ifms_daemon.service.acquisition.source.recorder import Recorder
 from ifms_daemon.store.store import Store
 from tests.support.field import Field
 from tests.support.field_faults import CLOCK_FAULTS, LINE_FAULTS, quirks_of, wreak
@@ -29,7 +30,7 @@ def cost(folder):
 
     async def measure():
         with Store.for_daemon(settings) as store:
-            intake, receiver = Intake(Site(settings, store, HostClock()), lambda block: None), Receiver()
+            intake, receiver = Intake(Dt80Context(settings, Recorder(store), HostClock())), Receiver()
             for name, take in (
                 ("driver", lambda line: intake.take(receiver.feed(line))),
                 (

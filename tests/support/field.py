@@ -45,9 +45,19 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         return future
 
 
+class QuietRig(Rig):
+    """Its gauges read only noise, which is enough to tell scans apart and far cheaper than ice."""
+
+    def read(self, names, time_us):
+        if not self.settings.gauges.keys() >= set(names):
+            return super().read(names, time_us)
+        return 349.5 + np.sin(time_us % 10**9 * 1.0) / 10, np.zeros(time_us.shape, np.uint8)
+
+
 class Cable:
     def __init__(self, field):
-        self.field, self.sent = field, b""
+        self.field = field
+        self.sent = b""
         self.tamper = lambda data: data
         self._ends = self._timer = None
 
@@ -97,7 +107,9 @@ class Cable:
 
 class Host:
     def __init__(self, field, synchronised):
-        self.field, self.synchronised, self.error_s = field, synchronised, 0
+        self.field = field
+        self.synchronised = synchronised
+        self.error_s = 0
 
     def now_us(self):
         return self.field.true_us() + round(self.error_s * SECOND_US)
@@ -120,15 +132,19 @@ class Field:
         password=None,
         **sections,
     ):
-        self.folder, self.loop, self.start_us = folder, VirtualLoop(), parse_time(start)
+        self.folder = folder
+        self.loop = VirtualLoop()
+        self.start_us = parse_time(start)
         self.settings = station(folder, **sections)
-        self.rig = Rig(self.settings, "storm", start_us=self.start_us, seed=seed)
+        self.rig = QuietRig(self.settings, "storm", start_us=self.start_us, seed=seed)
         self.logger = emulated_logger(
             self.rig, job=job, history_s=history_s, password=password, quirks=Quirks().changed(quirks)
         )
-        self.taken, self.live = [], []
+        self.taken = []  # by the logger
+        self.live = []  # passed on by acquisition
         self.logger.machine.watchers.append(self.taken.append)
-        self.cable, self.host = Cable(self), Host(self, synchronised)
+        self.cable = Cable(self)
+        self.host = Host(self, synchronised)
         self.store = self.acquisition = self._task = None
 
     def true_us(self):
@@ -201,6 +217,9 @@ class Field:
     @property
     def state(self):
         return self.acquisition.state
+
+    def finding(self, name):
+        return next(each for each in self.acquisition.findings() if each.name == name)
 
     @property
     def commands(self):

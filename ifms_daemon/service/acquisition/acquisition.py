@@ -7,17 +7,23 @@ from collections.abc import Callable, Iterator
 from drivers.scans import ScanBlock
 from ifms_daemon.pipeline.alarms.alarm import Finding
 from ifms_daemon.pipeline.inputs.calibration import Calibration
+from ifms_daemon.pipeline.windows.records import Window
 from ifms_daemon.service.acquisition.choice import source_for
+from ifms_daemon.service.acquisition.ice_follower import IceFollower
+from ifms_daemon.service.acquisition.logger_change import LoggerWatch
 from ifms_daemon.service.acquisition.scan_rate import ScanRate
 from ifms_daemon.service.acquisition.source.host import HostClock
 from ifms_daemon.service.acquisition.source.protocol import Sampling, Source
 from ifms_daemon.service.acquisition.source.recorder import Recorder
 from ifms_daemon.service.acquisition.state import LoggerState
 from ifms_daemon.service.acquisition.storm import StormPolicy
+from ifms_daemon.settings.fast_groups import rotation_groups
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.store import Store
 
 STALLED_S = 300.0  # longer than the longest wait for a logger
+SILENT_S = 5.0
+GROUP_S = 2.0  # for which a guided test reads each group of gauges
 
 
 class Acquisition:
@@ -39,10 +45,14 @@ class Acquisition:
         self._sampling = Sampling()
         self._takes_requests = self._source.ask_for(self._sampling)
         self._storm = StormPolicy(settings, storm=self._takes_requests and self._source.state.fast)
+        self._follower = IceFollower(settings)
+        self._rotation = rotation_groups(settings) if self._takes_requests else ()
+        self._logger_watch = LoggerWatch(settings, store, self._host, lambda new: self.on_calibration(new))
         self._rate = ScanRate()
         self._now_s: Callable[[], float] = time.monotonic
         self._heard_s: float | None = None  # when the latest scan came, or else when `run` began
-        self._calm_until_s = 0.0
+        self._held_until_s = 0.0  # by a guided test
+        self._held_rotating = False
         self._ended = False
         self._channels: tuple[str, ...] = ()
         self._live_scans = 0
@@ -62,9 +72,11 @@ class Acquisition:
         if self._heard_s is None:
             self._heard_s = self._now_s()
         self._steer()
+        watching = asyncio.create_task(self._logger_watch.run(), name="logger watch")
         try:
             await self._source.run()
         finally:
+            watching.cancel()
             self._ended = True
             self.close()
 
@@ -77,14 +89,27 @@ class Acquisition:
             self._storm.observe_load(local_peak_mpa, time_us)
             self._steer()
 
+    def observe_window(self, window: Window) -> None:
+        """Take the newest live window, which tells where the ice lies."""
+        self._follower.observe(window, storm=self._storm.storm)
+        self._steer()
+
     def observe_wind(self, wind_m_s: float, time_us: int) -> None:
         """Take a sustained wind at 10 m from a weather report."""
         self._storm.observe_wind(wind_m_s, time_us)
 
     def hold_calm(self, seconds: float) -> None:
         """Keep to the calm schedule for this long, storm or not."""
-        self._calm_until_s = self._now_s() + seconds
-        self._steer()
+        self._hold(seconds, rotating=False)
+
+    def hold_rotation(self, seconds: float) -> None:
+        """Read every gauge at the storm's rate for this long, a group at a time, or else hold calm."""
+        self._hold(seconds, rotating=bool(self._rotation))
+
+    @property
+    def rotation_s(self) -> float:
+        """How long one turn through the groups takes, or 0 if they can't be rotated."""
+        return GROUP_S * len(self._rotation)
 
     async def read_clock(self) -> float | None:
         """Return the logger's clock less the host's in seconds, or None if that can't be known."""
@@ -97,12 +122,14 @@ class Acquisition:
     def findings(self) -> Iterator[Finding]:
         """Yield what acquisition's own alarms are judged by."""
         yield from self._source.state.findings
+        yield self._logger_watch.finding()
 
     @property
     def state(self) -> LoggerState:
         source = self._source.state
         heard = self._live_scans > 0
         silent_s = 0 if self._heard_s is None else self._now_s() - self._heard_s
+        is_lost = bool(source.trouble) and not (source.connected and silent_s < SILENT_S)
         synchronised = self._host.is_synchronised()
         return LoggerState(
             connected=source.connected,
@@ -113,7 +140,7 @@ class Acquisition:
             job=source.job,
             schedule=chr(self._rate.schedule) if self._rate.schedule else None,
             gauges=tuple(name for name in self._channels if name in self._settings.gauges),
-            rate_hz=None if source.trouble else self._rate.rate_hz,
+            rate_hz=None if is_lost else self._rate.rate_hz,
             storm=heard and source.fast,
             storm_reason=self._storm.reason,
             silent_s=round(silent_s, 1),
@@ -135,14 +162,28 @@ class Acquisition:
         if self._takes_requests:
             self._storm.observe_scans(block)
             self._steer()
+        self._logger_watch.observe(self._recorder.identity, int(block.time_us[0]), int(block.time_us[-1]))
         self._on_scans(block)
 
     def _take_late(self, block: ScanBlock) -> None:
         self._late_scans += len(block)
 
+    def _hold(self, seconds: float, *, rotating: bool) -> None:
+        self._held_until_s = self._now_s() + seconds
+        self._held_rotating = rotating
+        self._steer()
+
+    def _wanted_sampling(self) -> Sampling:
+        now_s = self._now_s()
+        if now_s >= self._held_until_s:
+            return Sampling(fast=True, gauges=self._follower.gauges) if self._storm.storm else Sampling()
+        if self._held_rotating:
+            return Sampling(fast=True, gauges=self._rotation[int(now_s / GROUP_S) % len(self._rotation)])
+        return Sampling()
+
     def _steer(self) -> None:
         """Ask the source for the sampling that is wanted now, if that has changed."""
-        sampling = Sampling(fast=self._storm.storm and self._now_s() >= self._calm_until_s)
+        sampling = self._wanted_sampling()
         if sampling != self._sampling:
             self._sampling = sampling
             self._source.ask_for(sampling)

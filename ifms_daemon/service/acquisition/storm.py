@@ -1,4 +1,7 @@
-"""When to sample fast. Time is the scans' own, counted step by step, so no clock's jump ends a storm."""
+"""Decide when to sample fast.
+
+Time is the scans' own, counted step by step, so no clock's jump ends a storm.
+"""
 
 import logging
 import math
@@ -7,6 +10,7 @@ from collections import deque
 from drivers.instruments.weather import sustained_wind
 from drivers.scans import ScanBlock
 from drivers.times import SECOND_US
+from ifms_daemon.pipeline.inputs.auxiliary import auxiliary_values
 from ifms_daemon.settings.model import Settings
 
 log = logging.getLogger(__name__)
@@ -18,13 +22,16 @@ SHORTEST_CHANGE_US = 900_000
 
 class StormPolicy:
     def __init__(self, settings: Settings, *, storm: bool) -> None:
-        self._limits, self._can_storm = settings.storm, settings.sampling.storm is not None
+        self._settings = settings
+        self._limits = settings.storm
+        self._can_storm = settings.sampling.storm is not None
         self._wind_name = settings.auxiliary_of("wind")
         self._anemometer = settings.auxiliary.get(self._wind_name or "")
         self._longest_step_us = round(3 * SECOND_US / min(each.rate_hz for each in settings.schedules))
-        self._fewest_gusts = max(0.9 * settings.calm_schedule.rate_hz * SUSTAINED_US / SECOND_US, 1)
+        self._covered_us = 0.9 * SUSTAINED_US - SECOND_US / settings.calm_schedule.rate_hz
         self.reason = "it was under way at the start" if storm and self._can_storm else ""
-        self._calm_us = self._now_us = 0
+        self._calm_us = 0  # since a threshold was last passed
+        self._now_us = 0
         self._peaks: deque[tuple[int, float]] = deque(maxlen=16)
         self._gusts: deque[tuple[int, float]] = deque(maxlen=1000)
         self._reported_wind: tuple[int, float] | None = None
@@ -34,7 +41,7 @@ class StormPolicy:
         return bool(self.reason)
 
     def observe_scans(self, block: ScanBlock) -> None:
-        """Lets time pass, with or without a pressure, and reads the logger's own anemometer."""
+        """Let time pass, with or without a pressure, and read the logger's own anemometer."""
         now_us = int(block.time_us[-1])
         self._calm_us += min(max(now_us - self._now_us, 0), self._longest_step_us * len(block))
         self._now_us = now_us
@@ -45,6 +52,7 @@ class StormPolicy:
             self.reason = ""
 
     def observe_load(self, local_peak_mpa: float, time_us: int) -> None:
+        """Start or prolong a storm if the load is high, or changes fast."""
         if not math.isfinite(local_peak_mpa):
             return
         earlier = next(
@@ -68,19 +76,23 @@ class StormPolicy:
             self.reason = reason
 
     def _fresh_report(self) -> float:
+        """Return the reported wind, or 0 if it is too old."""
         time_us, wind_m_s = self._reported_wind or (0, 0)
         return wind_m_s if abs(self._now_us - time_us) <= self._limits.wind_max_age_s * SECOND_US else 0
 
     def _measured_wind(self, block: ScanBlock) -> float:
-        """0 until nine tenths of a minute's readings are there."""
-        if not self._anemometer or self._wind_name not in block.channels:
+        """Return the last minute's mean wind at 10 m, or 0 until its readings span nine tenths of it."""
+        if not (self._anemometer and self._wind_name and self._wind_name in block.channels):
             return 0
-        readings = block.values[block.channels.index(self._wind_name)] * self._anemometer.scale
-        speeds = (readings + self._anemometer.offset).tolist()
+        speeds = auxiliary_values(self._settings, block, self._wind_name).tolist()
         gusts = self._gusts
-        gusts.extend(each for each in zip(block.time_us.tolist(), speeds, strict=True) if 0 <= each[1] < 120)
+        if gusts and block.time_us[0] - gusts[-1][0] > self._longest_step_us:
+            gusts.clear()
+        gusts.extend(
+            each for each in zip(block.time_us.tolist(), speeds, strict=True) if math.isfinite(each[1])
+        )
         while gusts and not 0 <= self._now_us - gusts[0][0] <= SUSTAINED_US + SECOND_US // 2:
             gusts.popleft()
-        if len(gusts) < self._fewest_gusts:
+        if not gusts or gusts[-1][0] - gusts[0][0] < self._covered_us:
             return 0
         return float(sustained_wind(sum(speed for _, speed in gusts) / len(gusts), self._anemometer.height_m))

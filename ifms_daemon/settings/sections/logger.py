@@ -5,6 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
+from drivers.tables.hints import DateOrder
 from ifms_daemon.settings.files.toml_file import settings_folder
 from ifms_daemon.settings.sections.section import Section, SettingsPath, ZoneName
 
@@ -23,6 +24,9 @@ class LoggerSettings(Section):
         None, description="For `file` mode: the path or glob of the logs that another program appends to."
     )
     timezone: ZoneName = Field("UTC", description="Of the logger's clock, and of logs without a zone.")
+    date_order: DateOrder | None = Field(
+        None, description="Settles dates such as 01/02/2026 in a followed file."
+    )
     password: SecretStr | None = Field(None, description="The logger's command password.")
     replace_job: bool = Field(
         False, description="Whether to stop a job that someone else wrote. Its data stays on the logger."
@@ -77,7 +81,8 @@ class ScheduleSettings(Section):
         None,
         ge=0.05,
         le=365,
-        description="How much of this schedule the logger keeps. If absent, 14 days of calm and 3 of storm.",
+        description="How much of this schedule the logger keeps. If absent, 14 days of calm and 3 of storm, "
+        "or less to fit `logger.memory_mb`.",
     )
 
     @property

@@ -15,7 +15,7 @@ class HostClock:
         return host_time_us()
 
     def is_synchronised(self) -> bool:
-        """By the kernel's flag, which chrony (with `rtcsync`), ntpd and systemd-timesyncd keep."""
+        """Read the kernel's flag, which chrony (with `rtcsync`), ntpd and systemd-timesyncd keep."""
         with suppress(OSError, AttributeError):
             return bool(0 <= _libc().adjtimex(ctypes.create_string_buffer(_TIMEX_BYTES)) < _TIME_ERROR)
         return False

@@ -42,6 +42,7 @@ class SourceCheck:
     ok: bool
     message: str
     busy: bool = False  # another process holds the source
+    warnings: tuple[str, ...] = ()  # what doesn't keep scans from coming
 
 
 class Source(Protocol):

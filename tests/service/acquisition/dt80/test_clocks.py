@@ -57,8 +57,35 @@ def test_scans_stamped_1989_are_kept_marked_and_placed(field, fault, synchronise
     assert (marks & Mark.CLOCK_RESET).astype(bool).tolist() == (stored.stamp_us < EARLIEST_US).tolist()
     assert np.abs(error_s).max() < 0.15
     assert marks.any() == (fault == "reset clock" or not synchronised)
-    assert (stored.stamp_us[-1] > EARLIEST_US) == synchronised
-    assert [each.reason for each in corrections(station)] == ["the logger was reset"] * synchronised
+    assert stored.stamp_us[-1] > EARLIEST_US
+    (correction,) = corrections(station)
+    assert correction.reason.startswith("the logger was reset")
+    assert ("from its scans" in correction.reason) != synchronised
+    assert station.finding("clock_estimated").faulty is False
+
+
+def test_a_reset_logger_gets_its_time_from_its_scans_and_not_from_a_wrong_host(field):
+    station = field(synchronised=False)
+    station.host.error_s = -86400 * 400
+    station.start().run(10).inject("reset clock").run(30).settle()
+    marks, error_s = station.compare()
+    assert np.abs(error_s).max() < 0.15
+    assert not marks[-20:].any()
+    assert not station.state.clock_verified
+
+
+def test_a_reset_logger_is_left_alone_if_the_settings_say_never(field):
+    station = field(logger={"set_clock": "never"}).start().run(10).inject("reset clock").run(90)
+    assert station.live[-1].marks == Mark.CLOCK_RESET
+    assert corrections(station) == []
+
+
+@pytest.mark.parametrize("synchronised", [True, False])
+def test_only_a_synchronised_host_verifies_the_clock_of_a_logger_that_is_heard(field, synchronised):
+    station = field(synchronised=synchronised).start()
+    assert not station.state.clock_verified
+    assert station.run(5).state.clock_verified == synchronised
+    assert not station.inject("replug 100").run(10).state.clock_verified
 
 
 def test_a_second_reset_does_not_bring_back_the_scans_of_the_first(field):
@@ -82,8 +109,15 @@ def test_after_a_power_cut_to_both_the_scans_still_follow_the_last(field):
     station.kill()
     station.host.error_s = -3600
     station.inject("reset clock").run(30).start().settle()
-    marks, _ = station.compare()
-    assert (np.diff(marks.astype(int)) >= 0).all()
+    marks, error_s = station.compare()
+    assert np.abs(error_s).max() < 3
+    assert not marks[:40].any()
+    assert "may be behind" in station.finding("clock_estimated").message
+    station.kill()
+    assert station.start().run(5).finding("clock_estimated").faulty
+    station.host.error_s = 0
+    station.host.synchronised = True
+    assert station.run(70).finding("clock_estimated").faulty is False
 
 
 @pytest.mark.parametrize("unplugged", [False, True])

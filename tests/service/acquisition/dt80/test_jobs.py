@@ -1,5 +1,6 @@
 import logging
 import re
+from dataclasses import replace
 
 import pytest
 
@@ -34,7 +35,7 @@ def test_a_job_that_is_right_is_left_alone(field):
 def test_someone_elses_job_is_left_as_it_is_until_the_settings_say_so(field):
     station = field(job="foreign", history_s=20).start().run(30)
     assert "replace_job" in station.state.trouble
-    assert set(station.commands) == {"", "Q", "T", "LISTD"}
+    assert set(station.commands) == {"", "Q", "D", "T", "LISTD"}
     assert len(station.stored()) == 0
     station.stop()
     station.start(logger={"replace_job": True}).run(10)
@@ -64,12 +65,15 @@ def test_changed_settings_wait_until_the_old_job_is_unloaded(field):
 
 def test_a_logger_short_of_memory_gets_smaller_stores_and_a_warning(field):
     station = field(job=None, quirks=["memory_mb=30"]).start().run(15)
-    assert "room for only 84 hours" in station.state.warning
+    hours = job_of(station.settings).schedules[0].keep_hours // 2
+    assert f"room for only {hours} hours" in station.state.warning
     assert station.state.heard
 
 
 def test_with_no_room_at_all_the_old_job_goes_on(field):
-    station = field(quirks=["memory_mb=80.6"]).start().run(10)
+    station = field().start().run(10)
+    machine = station.logger.machine
+    machine.quirks = replace(machine.quirks, memory_mb=machine.quirks.memory_mb - machine.free_bytes / 2**20)
     old = station.state.job
     station.stop()
     station.start(sampling=FEWER).run(60)
@@ -114,7 +118,7 @@ def test_a_job_that_was_half_entered_when_the_daemon_died_is_entered_again(field
         station.logger.console.interpreter.obey(line)
     station.start().run(20)
     assert station.state.heard
-    assert [len(each.channels) for each in station.logger.machine.job.schedules.values()] == [10, 5]
+    assert len(station.logger.machine.job.schedules) == len(job_of(station.settings).schedules)
 
 
 def test_a_job_of_our_name_with_other_channels_is_not_believed(field):

@@ -1,90 +1,96 @@
-"""What a hole still lacks after a piece of it has come, and when to give that up.
+"""Decide what a gap still lacks after a piece of it has come, and when to give that up.
 
-- Where the stamps that arrived leave room for a scan, that is a new and smaller hole, with strikes against
-  it: one for damage or a refusal, more if the unload was clean. At `OUT` strikes it is a loss.
-- So every hole ends, and none for want of an answer: a silent logger or a noisy line earns no strike.
+- Where the stamps that arrived leave room for a scan, that is a new and smaller gap. It has used up one of
+  its `MAX_RETRIES` if the unload was damaged or refused, and half of them if it was clean.
+- So every gap ends, but never for want of an answer: a silent logger or a noisy line uses up no retry.
 """
 
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 from drivers.dt80.driver import Unload
-from ifms_daemon.service.acquisition.dt80.state.checkpoint import Hole, Ledger, Loss
+from ifms_daemon.service.acquisition.dt80.state.checkpoint import Dt80Checkpoint, Loss, OpenGap
 
-OUT = 6
+MAX_RETRIES = 6
 NOT_LOGGED = "the logger has no scans of this time"
 DAMAGED = "the records were damaged in every unload"
 REFUSED = "the logger refused to unload them"
 
-_DELAYS_S = {"": (0,) * OUT, DAMAGED: (0, 0, 0, 1, 2, 4), REFUSED: (1, 1, 2, 5, 15, 60)}
+_DELAYS_S = {"": (0,) * MAX_RETRIES, DAMAGED: (0, 0, 0, 1, 2, 4), REFUSED: (1, 1, 2, 5, 15, 60)}
 _NOISY_DELAY_S = 3
 _NO_DATA = re.compile(r"\bno\b.*\b(data|records)\b|empty", re.IGNORECASE)
 
-Point = tuple[int, int]  # a scan's stamp or time, and its schedule's period
+
+class ScanTime(NamedTuple):
+    at_us: int  # its stamp, or its time
+    period_us: int  # of its schedule
 
 
 @dataclass(frozen=True, slots=True)
 class FetchedPiece:
     end_us: int
     unloads: Sequence[Unload]
-    points: Sequence[Point]  # of the scans that were the hole's, in order
+    times: Sequence[ScanTime]  # of the scans that were the gap's, in order
     shortest_period_us: int
-    tangled: bool  # schedules or passes of the clock overlap, and can hide each other's losses
+    overlapping: bool  # schedules or passes of the clock overlap, and can hide each other's losses
     noisy: bool  # real-time records were being damaged too
 
 
-def move_on(ledger: Ledger, hole: Hole, piece: FetchedPiece, now_s: float) -> None:
-    trouble, damaged = _trouble_of(piece)
-    hole.trouble = trouble or hole.trouble
-    finished = piece.end_us > hole.end_us
+def advance_gap(checkpoint: Dt80Checkpoint, gap: OpenGap, piece: FetchedPiece, now_s: float) -> None:
+    """Move a gap past a fetched piece, and note what the piece lacked as smaller gaps or as losses."""
+    failure, least_lost = classify_failure(piece.unloads, noisy=piece.noisy)
+    gap.failure = failure or gap.failure
+    finished = piece.end_us > gap.end_us
     # An edge has no schedule of its own, so it takes its neighbour's.
-    periods_us = [period_us for _, period_us in piece.points] or [hole.period_us or piece.shortest_period_us]
-    points = [(hole.start_us, hole.period_us or periods_us[0]), *piece.points]
-    points += [(hole.end_us, periods_us[-1])] * finished
-    breaks = list(breaks_in(points, strictly=bool(hole.trouble)))
-    if damaged and (piece.tangled or damaged > len(breaks)):
+    periods_us = [each.period_us for each in piece.times] or [gap.period_us or piece.shortest_period_us]
+    times = [ScanTime(gap.start_us, gap.period_us or periods_us[0]), *piece.times]
+    times += [ScanTime(gap.end_us, periods_us[-1])] * finished
+    breaks = list(breaks_in(times, strictly=bool(gap.failure)))
+    if least_lost and (piece.overlapping or least_lost > len(breaks)):
         # The damage doesn't show in the stamps, so it could be anywhere.
-        ends_us = [hole.cursor_us, min(piece.end_us, hole.end_us), *(us for each in breaks for us in each)]
+        ends_us = [gap.cursor_us, min(piece.end_us, gap.end_us), *(us for each in breaks for us in each)]
         breaks = [(min(ends_us), max(ends_us))]
     if finished:
-        ledger.holes.remove(hole)
-    hole.cursor_us = piece.end_us
-    spared = piece.noisy and bool(hole.trouble)
-    strikes = hole.strikes + (0 if spared else 1 if hole.trouble else OUT // 2)
+        checkpoint.gaps.remove(gap)
+    gap.cursor_us = piece.end_us
+    excused = piece.noisy and bool(gap.failure)
+    retries = gap.retries + (0 if excused else 1 if gap.failure else MAX_RETRIES // 2)
     for start_us, end_us in breaks:
-        rest = Hole(hole.epoch, start_us, end_us, strikes, hole.leftovers)
-        if strikes >= OUT:
-            ledger.add_loss(Loss(*rest.times_us, hole.trouble or NOT_LOGGED))
+        rest = OpenGap(gap.epoch, start_us, end_us, retries, gap.unclaimed_only)
+        if retries >= MAX_RETRIES:
+            checkpoint.add_loss(Loss(*rest.times_us, gap.failure or NOT_LOGGED))
         else:
-            rest.due_s = now_s + (_NOISY_DELAY_S if spared else _DELAYS_S[hole.trouble][strikes])
-            ledger.add_hole(rest)
-    if piece.points:
-        (hole.start_us, hole.period_us), hole.trouble = piece.points[-1], trouble
+            rest.due_s = now_s + (_NOISY_DELAY_S if excused else _DELAYS_S[gap.failure][retries])
+            checkpoint.add_gap(rest)
+    if piece.times:
+        gap.start_us, gap.period_us = piece.times[-1]
+        gap.failure = failure
 
 
-def breaks_in(points: Sequence[Point], *, strictly: bool) -> Iterator[tuple[int, int]]:
-    """The neighbours with room for a scan between them.
+def breaks_in(times: Sequence[ScanTime], *, strictly: bool) -> Iterator[tuple[int, int]]:
+    """Yield the neighbours that have room for a scan between them.
 
     A change of schedule leaves a pause of up to both periods, which counts only if taken `strictly`.
     """
-    for (before_us, first_us), (after_us, second_us) in pairwise(points):
-        longest_us = 1.5 * min(first_us, second_us)
-        if first_us != second_us and not strictly:
-            longest_us += max(first_us, second_us)
-        if after_us - before_us > longest_us:
-            yield before_us, after_us
+    for before, after in pairwise(times):
+        longest_us = 1.5 * min(before.period_us, after.period_us)
+        if before.period_us != after.period_us and not strictly:
+            longest_us += max(before.period_us, after.period_us)
+        if after.at_us - before.at_us > longest_us:
+            yield before.at_us, after.at_us
 
 
 def is_refused(unload: Unload) -> bool:
+    """Tell whether the logger refused an unload, other than to say that it has no such records."""
     return unload.refusal is not None and not _NO_DATA.search(unload.refusal.text)
 
 
-def _trouble_of(piece: FetchedPiece) -> tuple[str, int]:
-    """And at least how many records it may have cost."""
-    unloads = piece.unloads
+def classify_failure(unloads: Sequence[Unload], *, noisy: bool = False) -> tuple[str, int]:
+    """Return why the unloads failed, if they did, and the least number of records lost."""
     damaged = sum(each.corrupt or not (each.ended or each.refusal or each.records) for each in unloads)
     if damaged or not all(each.ended or each.refusal for each in unloads):
         return DAMAGED, damaged
-    return (REFUSED, piece.noisy) if any(map(is_refused, unloads)) else ("", 0)
+    return (REFUSED, int(noisy)) if any(map(is_refused, unloads)) else ("", 0)

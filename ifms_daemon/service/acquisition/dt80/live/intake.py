@@ -1,116 +1,178 @@
-"""The path of a real-time record: to its place in time, the store and the pipeline, with no wait."""
+"""The path of a real-time record: to its place in time, and on to the recorder, with no wait for the disk."""
 
 import asyncio
 import logging
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from itertools import groupby
+from typing import NamedTuple
 
 from drivers.dt80.driver import ClockReading
 from drivers.dt80.job import Schedule
 from drivers.dt80.protocol import Corrupt, Event, Text
 from drivers.dt80.records import LOGGED, DataRecord
-from drivers.scans import ScanBlock
+from drivers.dt80.zone import offsets_of
+from drivers.scan_identity import record_identity
+from drivers.scans import Mark
+from drivers.times import format_time
+from ifms_daemon.service.acquisition.dt80.live.leaps import LeapScreen, Received
+from ifms_daemon.service.acquisition.dt80.live.losses import LossMeter
+from ifms_daemon.service.acquisition.dt80.live.overruns import RecentSteps
 from ifms_daemon.service.acquisition.dt80.live.timeline import Arrival, Timeline
 from ifms_daemon.service.acquisition.dt80.state.blocks import Placed, block_of, schedule_of
 from ifms_daemon.service.acquisition.dt80.state.checkpoint import SAVE_EVERY_S
-from ifms_daemon.service.acquisition.dt80.state.context import Site
+from ifms_daemon.service.acquisition.dt80.state.context import Dt80Context
 from ifms_daemon.service.acquisition.dt80.state.messages import misfit
+from ifms_daemon.service.acquisition.source.recorder import LoggerIdentity
 
 log = logging.getLogger(__name__)
 
 MAX_HELD = 2000
 
-_Arrived = tuple[str, Schedule, DataRecord, Arrival]
+
+class _Batch(NamedTuple):
+    """What the scans of one block have in common."""
+
+    schedule: Schedule
+    identity: LoggerIdentity
+    late: bool
+    breaks: int
 
 
 class Intake:
-    def __init__(self, site: Site, on_scans: Callable[[], None]) -> None:
-        self._site, self._on_scans = site, on_scans
-        self.timeline = Timeline(site.ledger, site.zone, can_fetch=site.controls)
-        self.held: list[_Arrived] = []  # until the logger's clock has been read
-        self.scans = self.corrupt_records = self.stray_lines = self.misfits = 0
+    def __init__(self, context: Dt80Context, on_live: Callable[[], None] = lambda: None) -> None:
+        """`on_live` is called before each block of live scans is handed over."""
+        self._context = context
+        self._on_live = on_live
+        self.timeline = Timeline(context)
+        self.steps = RecentSteps()
+        self.losses = LossMeter()
+        self.held: list[Received] = []  # until the logger's clock has been read
+        self.scans = 0
+        self.corrupt_records = 0
+        self.stray_lines = 0  # text that nobody asked for
+        self.misfits = 0  # records that don't match their schedule
         self.heard_job: str | None = None  # in the last record, usable or not
         self.trouble = ""
         self.scan_at_s: float | None = None
-        self._recent: deque[tuple[str, int, tuple[float, ...]]] = deque(maxlen=16)
-        self._saved_at_s, self._saved_breaks = 0.0, 0
+        self._leaps = LeapScreen(context)
+        self._recent: deque[Hashable] = deque(maxlen=16)
+        self._saved_at_s = 0.0
+        self._saved_with = (0, "")
 
     def take(self, events: Sequence[Event]) -> None:
-        arrived: list[_Arrived] = []
+        """Take what the logger said unasked."""
+        received: list[Received] = []
         for event in events:
             if isinstance(event, Corrupt):
-                self._admit(arrived)
-                arrived = []
+                self._admit(received)
+                received = []
                 self.corrupt_records += 1
-                self.timeline.doubted = True
+                self.timeline.damaged = True
+                self.losses.add_corrupt(asyncio.get_running_loop().time())
                 log.warning("A record from the logger was left out: %s", event.cause)
             elif isinstance(event, DataRecord) and event.is_scan:
-                arrived += self._named(event)
+                if scan := self._receive(event):
+                    received += self._leaps.screen(scan)
             elif isinstance(event, Text) and event.text[1:2] != ",":
                 self.stray_lines += 1
                 self.timeline.interrupted = True
-        self._admit(arrived)
+        self._admit(received)
 
     def release(self, clock: ClockReading | None) -> None:
-        """With no reading, the held scans keep their own stamps."""
+        """Place the held scans by a reading of the logger's clock, or without one by their own stamps."""
         held, self.held = self.held, []
-        arrived = [
-            (job, schedule, record, replace(each, logger_us=clock.stamp_at(each.at_s) if clock else None))
-            for job, schedule, record, each in held
-        ]
-        self._admit(arrived, may_hold=False)
+        if clock:
+            held = [
+                replace(scan, arrival=replace(scan.arrival, logger_us=clock.stamp_at(scan.arrival.at_s)))
+                for scan in held
+            ]
+        self._admit(held, may_hold=False)
 
-    def _named(self, record: DataRecord) -> list[_Arrived]:
-        site, self.heard_job = self._site, record.job.upper()
-        job = site.job_called(self.heard_job)
-        if job is None or (site.controls and record.subtype == LOGGED):
-            return []
+    def stop_waiting(self, *, only_if_overdue: bool) -> None:
+        """Place the scans whose stamps leapt, though no later one has come to judge them by."""
+        if not only_if_overdue or self._leaps.is_overdue(asyncio.get_running_loop().time()):
+            self._admit(self._leaps.flush())
+
+    def _receive(self, record: DataRecord) -> Received | None:
+        """Find a record's job and schedule, or return None if it can't be used."""
+        context = self._context
+        self.heard_job = record.job.upper()
+        job = context.job_called(self.heard_job)
+        if job is None or (context.controls and record.subtype == LOGGED):
+            return None
         if not (schedule := schedule_of(job, record)):
-            self.misfits, self.trouble = self.misfits + 1, misfit(job, record)
+            self.misfits += 1
+            self.trouble = misfit(job, record)
             log.warning("%s", self.trouble)
-            return []
-        arrival = Arrival(asyncio.get_running_loop().time(), site.host.now_us())
-        self.scan_at_s, self.trouble = arrival.at_s, ""
-        return [(job.name, schedule, record, arrival)]
+            return None
+        arrival = Arrival(asyncio.get_running_loop().time(), context.host.now_us())
+        self.scan_at_s = arrival.at_s
+        self.trouble = ""
+        return Received(job.name, schedule, record, arrival)
 
-    def _admit(self, arrived: list[_Arrived], *, may_hold: bool = True) -> None:
-        placed: list[tuple[tuple[Schedule, bool, int], Placed]] = []
-        for job, schedule, record, arrival in arrived:
-            if not self.held and not self.timeline.runs_on(job, schedule, record.stamp_us):
-                if self._is_repeat(record):
-                    continue
-                arrival = replace(arrival, trusted=self._site.trusts_host())
-                holds = may_hold and self.timeline.needs_the_clock(job, record.stamp_us, arrival)
-            else:
-                holds = bool(self.held)
-            if holds:
-                # What is beyond the limit is fetched later, like any other hole.
-                self.held += [(job, schedule, record, arrival)][: MAX_HELD - len(self.held)]
-                continue
-            time_us, marks = self.timeline.place(job, schedule, record.stamp_us, arrival)
-            self._recent.append((record.schedule, record.stamp_us, record.values))
-            placed.append(
-                ((schedule, record.subtype == LOGGED, self.timeline.breaks), (record, time_us, marks))
-            )
-        for (schedule, logged, _), scans in groupby(placed, key=lambda each: each[0]):
-            self._deliver(block_of(schedule, [scan for _, scan in scans]), late=logged)
+    def _admit(self, scans: Sequence[Received], *, may_hold: bool = True) -> None:
+        placed = [(self._batch_of(scan), each) for scan in scans if (each := self._place(scan, may_hold))]
+        for batch, members in groupby(placed, key=lambda each: each[0]):
+            self._hand_over(batch, [each for _, each in members])
         if placed:
-            self._save_now_and_then(arrived[-1][3].at_s)
+            self._save_now_and_then(scans[-1])
 
-    def _is_repeat(self, record: DataRecord) -> bool:
-        return (record.schedule, record.stamp_us, record.values) in self._recent
+    def _place(self, scan: Received, may_hold: bool) -> Placed | None:
+        """Place a scan in time. Return None for a repeat, and for one that is held."""
+        record, arrival, timeline = scan.record, scan.arrival, self.timeline
+        if scan.likely_stamp_us is not None:
+            return self._place_wild(record, scan.likely_stamp_us)
+        identity = (record.schedule, record_identity(record.stamp_us, record.values))
+        holds = bool(self.held)
+        if not holds and not timeline.runs_on(scan.job, scan.schedule, record.stamp_us):
+            if identity in self._recent:
+                return None
+            arrival = replace(arrival, trusted=self._context.trusts_host())
+            holds = may_hold and timeline.needs_the_clock(scan.job, record.stamp_us, arrival)
+        if holds:
+            # What is beyond the limit is fetched later, like any other gap.
+            if len(self.held) < MAX_HELD:
+                self.held.append(replace(scan, arrival=arrival))
+            return None
+        self._recent.append(identity)
+        if record.subtype != LOGGED:
+            self.steps.add(scan.schedule, record.stamp_us)
+            self.losses.add_scan(scan.schedule, record.stamp_us, arrival.at_s)
+        return Placed(record, *timeline.place(scan.job, scan.schedule, record.stamp_us, arrival))
 
-    def _deliver(self, block: ScanBlock, *, late: bool) -> None:
+    def _place_wild(self, record: DataRecord, likely_stamp_us: int) -> Placed:
+        """Place a scan among its neighbours, and leave the timeline as if it had not come."""
+        last = self._context.checkpoint.last
+        offset_us = last.epoch.offset_us if last else offsets_of(self._context.zone, likely_stamp_us)[0]
+        stamp = format_time(record.stamp_us).removesuffix("Z")
+        log.warning(
+            "A record is stamped %s, far from its neighbours. It is placed among them, and flagged", stamp
+        )
+        return Placed(record, likely_stamp_us + offset_us, Mark.CLOCK_RESET)
+
+    def _batch_of(self, scan: Received) -> _Batch:
+        # The daemon's own jobs are known channel by channel, so there a new name casts no doubt.
+        record = scan.record
+        identity = LoggerIdentity(record.serial, "" if self._context.controls else record.job.upper())
+        return _Batch(scan.schedule, identity, record.subtype == LOGGED, self.timeline.breaks)
+
+    def _hand_over(self, batch: _Batch, scans: Sequence[Placed]) -> None:
+        recorder = self._context.recorder
+        block = block_of(batch.schedule, scans)
         self.scans += len(block)
-        if late:
-            self._site.recorder.add_late(block)
-        else:
-            self._on_scans()
-            self._site.recorder.add_live(block)
+        if batch.late:
+            recorder.add_late(block)
+            return
+        self._on_live()
+        recorder.identity = batch.identity
+        recorder.add_live(block)
 
-    def _save_now_and_then(self, now_s: float) -> None:
-        if self.timeline.breaks != self._saved_breaks or now_s - self._saved_at_s >= SAVE_EVERY_S:
-            self._saved_at_s, self._saved_breaks = now_s, self.timeline.breaks
-            self._site.save()
+    def _save_now_and_then(self, scan: Received) -> None:
+        """Save the checkpoint at each break or change of schedule, and otherwise seldom."""
+        saved_with = (self.timeline.breaks, scan.schedule.letter)
+        if saved_with != self._saved_with or scan.arrival.at_s - self._saved_at_s >= SAVE_EVERY_S:
+            self._saved_at_s = scan.arrival.at_s
+            self._saved_with = saved_with
+            self._context.save()

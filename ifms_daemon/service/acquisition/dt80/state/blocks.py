@@ -1,6 +1,7 @@
-"""From records, which carry no names, to a block of named channels."""
+"""Turn records, which carry no names, into a block of named channels."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,11 +9,20 @@ from drivers.dt80.job import Job, Schedule
 from drivers.dt80.records import DataRecord
 from drivers.scans import ScanBlock
 
-Placed = tuple[DataRecord, int, int]  # with its time and marks
+
+class Placed(NamedTuple):
+    """A record with its place in time."""
+
+    record: DataRecord
+    time_us: int
+    marks: int
 
 
 def schedule_of(job: Job, record: DataRecord) -> Schedule | None:
-    """None unless the values match it one for one: a guess could put a reading under the wrong gauge."""
+    """Return the record's schedule, or None unless the values match it one for one.
+
+    A guess could put a reading under the wrong gauge.
+    """
     schedule = job.schedule(record.schedule)
     fits = schedule and record.first_index == 0 and len(record.values) == len(schedule.channels)
     return schedule if fits else None

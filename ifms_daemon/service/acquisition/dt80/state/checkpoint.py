@@ -1,28 +1,27 @@
-"""What acquisition must remember across a crash: how far it got, and what it still has to fetch.
+"""What the source must remember across a crash: how far it got, and what it still has to fetch.
 
 It is saved in the transaction of the scans that it speaks of, so it is never ahead of them. It may be
-behind, which only costs a stretch fetched twice.
+behind, which only costs a stretch fetched twice. A *stamp* is by the logger's clock, and a *time* is UTC.
 """
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field
 
-from drivers.dt80.job import Channel, Job, Schedule
+from drivers.dt80.job import Job
 from drivers.times import SECOND_US
-from ifms_daemon.store.store import Store
 
-NOTE = "acquisition"
-VERSION = 1
 SAVE_EVERY_S = 30.0
-MAX_HOLES = 100
+MAX_GAPS = 100
 MAX_OFFSETS = 100
-MAX_JOBS = 30
 NEAR_US = 10 * SECOND_US
 TICK_US = 100_000  # scans fall due on multiples of this, and are stamped a few milliseconds later
 CUT_US = 20_000
 
 
 def cut_before(stamp_us: int) -> int:
-    """Pieces meet just before a tick, so the scans that two passes of a clock gave one tick come together."""
+    """Return where a piece of catch-up may begin or end: just before the stamp's tick.
+
+    Scans that share a tick, because the clock went over it twice, then come in the same piece.
+    """
     return (stamp_us + CUT_US) // TICK_US * TICK_US - CUT_US
 
 
@@ -32,12 +31,12 @@ class Epoch:
 
     job: str
     offset_us: int
-    estimated: bool  # the clock was far off, so the offset is ours and not the time zone's
+    estimated: bool  # the clock was far off, so the offset is our estimate and not the time zone's
 
 
 @dataclass(frozen=True, slots=True)
 class Position:
-    """The last real-time scan."""
+    """Where a real-time scan lies, and when it arrived."""
 
     epoch: Epoch
     stamp_us: int
@@ -51,19 +50,22 @@ class Position:
 
 
 @dataclass(slots=True, eq=False)
-class Hole:
-    """Stamps between which scans may be missing, both included."""
+class OpenGap:
+    """Two stamps between which scans may be missing, both included, and how far their fetching has got."""
 
     epoch: Epoch
     start_us: int  # moves on to each scan that is fetched
     end_us: int
-    strikes: int = 0  # from earlier attempts at it
-    leftovers: bool = False  # it takes only what no other hole wants
+    retries: int = 0  # how many of its attempts are used up
+    unclaimed_only: bool = False  # it takes only the records that belong to no other gap
     cursor_us: int = 0  # where the next piece starts
-    trouble: str = ""  # what has gone wrong since `start_us`
+    failure: str = ""  # what has gone wrong since `start_us`
     period_us: int = 0  # of the scan at `start_us`, if known
     span_us: int = 0  # of the next piece
-    due_s: float = 0
+    # The rest is not saved.
+    due_s: float = 0  # by the event loop's clock
+    idle: frozenset[str] = frozenset()  # schedules that are known to have no scans in it
+    searched: frozenset[str] = frozenset()  # schedules that were asked whether they have any
 
     def __post_init__(self) -> None:
         self.cursor_us = self.cursor_us or cut_before(self.start_us)
@@ -80,7 +82,7 @@ class Hole:
 
 @dataclass(frozen=True, slots=True)
 class Loss:
-    """Times between which nothing more can be fetched. What the store then lacks there is a gap."""
+    """Times between which nothing more can be fetched. What the store then lacks there is a gap for good."""
 
     start_us: int
     end_us: int
@@ -88,70 +90,38 @@ class Loss:
 
 
 @dataclass(slots=True)
-class Ledger:
+class Dt80Checkpoint:
     history_from_us: int | None  # until a new station has asked what the logger already holds
-    last: Position | None = None
+    last: Position | None = None  # of the latest real-time scan
     covered: list[list[int]] = field(default_factory=list)  # the latest unbroken runs of scans, in UTC
-    holes: list[Hole] = field(default_factory=list)
+    gaps: list[OpenGap] = field(default_factory=list)
     losses: list[Loss] = field(default_factory=list)
-    offsets_us: list[int] = field(default_factory=list)
-    jobs: dict[str, Job] = field(default_factory=dict)
-    storm: bool = False
-
-    @classmethod
-    def load(cls, store: Store) -> "Ledger":
-        note = store.state.get(NOTE)
-        if not note or note["version"] != VERSION:
-            return cls(history_from_us=(store.scans.span() or (0, 0))[1])
-        last = note["last"]
-        return cls(
-            note["history_from_us"],
-            last and Position(**last | {"epoch": Epoch(**last["epoch"])}),
-            note["covered"],
-            [Hole(**hole | {"epoch": Epoch(**hole["epoch"]), "due_s": 0}) for hole in note["holes"]],
-            [Loss(**loss) for loss in note["losses"]],
-            note["offsets_us"],
-            {
-                name: Job(name, tuple(_schedule(**each) for each in schedules))
-                for name, schedules in store.state.get(f"{NOTE} jobs", {}).items()
-            },
-            note["storm"],
-        )
-
-    def save(self, store: Store) -> None:
-        store.state.set(NOTE, asdict(replace(self, jobs={})) | {"version": VERSION})
-
-    def remember_job(self, job: Job, store: Store) -> None:
-        """Its records carry no names, so this is the only key to them once the settings have changed."""
-        if job.name not in self.jobs:
-            self.jobs = dict([*self.jobs.items(), (job.name, job)][-MAX_JOBS:])
-            with store.together():
-                store.state.set(
-                    f"{NOTE} jobs", {name: asdict(each)["schedules"] for name, each in self.jobs.items()}
-                )
-                self.save(store)
+    offsets_us: list[int] = field(default_factory=list)  # of the latest epochs
+    jobs: dict[str, Job] = field(default_factory=dict)  # the only key to their records, which carry no names
+    time_guessed: bool = False  # the clock was reset during an outage whose length nothing vouches for
 
     def remember_offset(self, offset_us: int) -> None:
-        self.offsets_us = [*(each for each in self.offsets_us if each != offset_us), offset_us][-MAX_OFFSETS:]
+        others_us = (each for each in self.offsets_us if each != offset_us)
+        self.offsets_us = [*others_us, offset_us][-MAX_OFFSETS:]
 
-    def add_hole(self, new: Hole) -> None:
-        """Fresh holes that lie close together become one, and so do any once there are many."""
+    def add_gap(self, new: OpenGap) -> None:
+        """Note a gap. Untried ones that lie close together become one, and so do any once there are many."""
         self.remember_offset(new.epoch.offset_us)
-        crowded = len(self.holes) >= MAX_HOLES
-        for hole in reversed(self.holes):
-            near = new.strikes == hole.strikes == 0 and new.start_us <= hole.end_us + NEAR_US
-            alike = (hole.epoch, hole.leftovers) == (new.epoch, new.leftovers)
-            if alike and hole.cursor_us <= new.cursor_us and (near or crowded):
-                hole.end_us, hole.strikes = max(hole.end_us, new.end_us), min(hole.strikes, new.strikes)
+        crowded = len(self.gaps) >= MAX_GAPS
+        for gap in reversed(self.gaps):
+            near = new.retries == gap.retries == 0 and new.start_us <= gap.end_us + NEAR_US
+            alike = (gap.epoch, gap.unclaimed_only) == (new.epoch, new.unclaimed_only)
+            if alike and gap.cursor_us <= new.cursor_us and (near or crowded):
+                gap.end_us = max(gap.end_us, new.end_us)
+                gap.retries = min(gap.retries, new.retries)
+                gap.searched -= gap.idle - new.idle
+                gap.idle &= new.idle
                 return
-        self.holes.append(new)
+        self.gaps.append(new)
 
     def add_loss(self, new: Loss) -> None:
-        if len(self.losses) >= MAX_HOLES:
+        """Note a loss. Once there are many, it is joined to the last."""
+        if len(self.losses) >= MAX_GAPS:
             last = self.losses.pop()
             new = Loss(min(last.start_us, new.start_us), max(last.end_us, new.end_us), new.reason)
         self.losses.append(new)
-
-
-def _schedule(letter: str, period_ms: int, keep_hours: int, channels: list[dict[str, str]]) -> Schedule:
-    return Schedule(letter, period_ms, keep_hours, tuple(Channel(**channel) for channel in channels))

@@ -1,13 +1,13 @@
-"""What every part of acquisition works with."""
+"""What every part of the dataTaker source works with."""
 
-import asyncio
 import logging
 import sqlite3
 from zoneinfo import ZoneInfo
 
 from drivers.dt80.job import Job
 from drivers.errors import InputError
-from ifms_daemon.service.acquisition.dt80.state.checkpoint import Ledger
+from ifms_daemon.service.acquisition.dt80.state import stored_form
+from ifms_daemon.service.acquisition.dt80.state.checkpoint import Dt80Checkpoint
 from ifms_daemon.service.acquisition.dt80.state.missed import note_restart
 from ifms_daemon.service.acquisition.source.host import HostClock
 from ifms_daemon.service.acquisition.source.recorder import Recorder
@@ -16,39 +16,74 @@ from ifms_daemon.settings.model import Settings
 
 log = logging.getLogger(__name__)
 
+MAX_JOBS = 30
+STORE_ERRORS = (sqlite3.DatabaseError, InputError)
 
-class Site:
+
+class Dt80Context:
     def __init__(self, settings: Settings, recorder: Recorder, host: HostClock) -> None:
-        self.recorder, store = recorder, recorder.store
-        self.settings, self.store, self.host = settings, store, host
+        self.settings = settings
+        self.recorder = recorder
+        self.host = host
         self.zone = ZoneInfo(settings.logger.timezone)
         self.controls = settings.logger.mode == "control"
-        self.job = job_of(settings)
-        self.longest_period_s = max(1 / schedule.rate_hz for schedule in settings.schedules)
+        self.wanted_job = job_of(settings)
+        self.slowed_at_us: int | None = None  # when the logger was last found too slow for a schedule
+        self.halted_since_s: dict[str, float] = {}  # by schedule, for those that the daemon has halted
+        self._listened_job = self.wanted_job
         try:
-            self.ledger = Ledger.load(store)
-            if span_us := store.scans.span():
-                note_restart(self.ledger, span_us[1], can_fetch=self.controls)
-        except (sqlite3.DatabaseError, InputError, OSError) as error:
+            self.checkpoint = self._load_checkpoint()
+        except (*STORE_ERRORS, OSError, LookupError, TypeError) as error:
             log.error("The store can't say what it has, so all that the logger holds is fetched: %s", error)
-            self.ledger = Ledger(history_from_us=0)
+            self.checkpoint = Dt80Checkpoint(history_from_us=0)
+
+    @property
+    def job(self) -> Job:
+        """The job of the latest scan, with the periods that it really has; before any, the settings' job."""
+        last = self.checkpoint.last
+        return self.job_called(last.epoch.job if last else "") or self.wanted_job
+
+    @property
+    def longest_period_s(self) -> float:
+        return max(each.period_ms for job in (self.job, self.wanted_job) for each in job.schedules) / 1000
 
     def job_called(self, name: str) -> Job | None:
-        """The key to a job's records. In `listen` mode the settings are taken at their word."""
+        """Return the job that names a record's values. In `listen` mode that is always the settings' job."""
         if not self.controls:
-            return self.job
-        if name not in self.ledger.jobs and self.job.is_called(name):
-            self.ledger.remember_job(self.job.generation(int(name[-1])), self.store)
-        return self.ledger.jobs.get(name)
+            return self._listened_job
+        if name not in self.checkpoint.jobs and self.wanted_job.is_called(name):
+            self.remember_job(self.wanted_job.generation(int(name[-1])))
+        return self.checkpoint.jobs.get(name)
+
+    def remember_job(self, job: Job) -> None:
+        """Note a job that the logger runs, or new periods for one."""
+        if not self.controls:
+            self._listened_job = job
+            return
+        jobs = self.checkpoint.jobs | {job.name: job}
+        self.checkpoint.jobs = dict([*jobs.items()][-MAX_JOBS:])
+        with self.recorder.together():
+            self.recorder.save_checkpoint(stored_form.JOBS_NAME, stored_form.write_jobs(self.checkpoint.jobs))
+            self.save()
 
     def trusts_host(self) -> bool:
+        """Tell whether the host's clock may correct the logger's."""
         policy = self.settings.logger.set_clock
-        return self.controls and (
-            policy == "always" or (policy == "synchronised" and self.host.is_synchronised())
-        )
+        trusted = policy == "always" or (policy == "synchronised" and self.host.is_synchronised())
+        return self.controls and trusted
 
     def save(self) -> None:
-        self.ledger.save(self.store)
+        self.recorder.save_checkpoint(
+            stored_form.CHECKPOINT_NAME, stored_form.write_checkpoint(self.checkpoint)
+        )
 
-    async def flush(self) -> bool:
-        return await asyncio.to_thread(self.store.flush)
+    def _load_checkpoint(self) -> Dt80Checkpoint:
+        stored = self.recorder.load_checkpoint(stored_form.CHECKPOINT_NAME)
+        span_us = self.recorder.store.scans.span()
+        if not stored or stored["version"] != stored_form.VERSION:
+            return Dt80Checkpoint(history_from_us=span_us[1] if span_us else 0)
+        jobs = self.recorder.load_checkpoint(stored_form.JOBS_NAME) or {}
+        checkpoint = stored_form.read_checkpoint(stored, jobs)
+        if span_us:
+            note_restart(checkpoint, span_us[1], can_fetch=self.controls)
+        return checkpoint

@@ -1,8 +1,10 @@
-"""Why no scans come, in words that say what to do."""
+"""What is wrong with the logger or its line, in words that say what to do."""
 
 import errno
+from collections.abc import Sequence
 
 from drivers.dt80.job import Job
+from drivers.dt80.protocol import Refusal
 from drivers.dt80.records import DataRecord
 from ifms_daemon.settings.model import Settings
 
@@ -49,3 +51,24 @@ def misfit(job: Job, record: DataRecord) -> str:
         f"The logger's schedule {record.schedule} sends {len(record.values)} values, and the settings "
         f"{listed}, so its records are left out. Make [sampling] match the logger's job."
     )
+
+
+def job_refused(refusal: Refusal | None) -> str:
+    return (
+        f"The logger refuses the job ({refusal or 'every name for it is taken'}), even with the "
+        "smallest stores. Either a channel in the settings is wrong for this logger, or its memory has "
+        "no room: then save and delete its old jobs."
+    )
+
+
+def short_of_memory(job: Job) -> str:
+    return (
+        f"The logger's memory had room for only {job.schedules[0].keep_hours} hours of calm scans. "
+        "Save and delete its old jobs."
+    )
+
+
+def other_readers(processes: Sequence[str]) -> str:
+    if not processes:
+        return ""
+    return f"The port is also open in {', '.join(processes)}, which may be taking its data. Stop that."
