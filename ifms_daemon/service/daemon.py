@@ -172,7 +172,7 @@ class Daemon:
             # Every window is judged, so no short-circuit.
             if sum(map(self._alarms.judge_window, windows)):
                 self._publish_status()
-            getattr(self._acquisition, "observe_window", id)(windows[-1])
+            self._acquisition.observe_window(windows[-1])
             for window in windows:
                 self.on_window(window)
 
