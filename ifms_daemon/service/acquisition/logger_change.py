@@ -42,6 +42,7 @@ class LoggerWatch:
         self._last_us: int | None = None  # of the known logger's last scan
         self._doubt: str | None = None  # None while the store can't say
         self._changes: set[str] = set()  # since the doubt began
+        self._added = ""  # the name of our latest calibration
         self._doubted = asyncio.Event()
         self._doubted.set()
         try:
@@ -90,9 +91,10 @@ class LoggerWatch:
 
     def _stored_doubt(self) -> str | None:
         """Return the latest calibration's doubt, or None while our own may be waiting for the disk."""
-        if not self._store.flush() and self._changes:
+        stored = self._store.calibrations.all()
+        if self._added and self._added not in (each.name for each in stored):
             return None
-        return self._latest(self._store.calibrations.all()).doubt
+        return self._latest(stored).doubt
 
     def _latest(self, stored: Sequence[Calibration]) -> Calibration:
         now_us = max((self._last_us or 0) + 1, self._host.now_us())
@@ -132,6 +134,7 @@ class LoggerWatch:
             serves_earlier=False,
         )
         self._store.calibrations.add(calibration)
+        self._added = calibration.name
         self._apply(calibration)
 
 

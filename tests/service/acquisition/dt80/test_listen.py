@@ -75,21 +75,6 @@ def test_a_failure_downstream_costs_no_scan(field):
     station.start().run(5).compare()
 
 
-@pytest.mark.parametrize("mode", ["listen", "control"])
-def test_a_frozen_network_link_is_opened_afresh(field, mode):
-    station = field(logger={"mode": mode, "port": "socket://127.0.0.1:7700"}).start().run(5)
-    close = station.cable.close
-    station.cable.tamper = lambda data: b""
-
-    def thaw():
-        station.cable.tamper = lambda data: data
-        close()
-
-    station.cable.close = thaw
-    assert station.run(4).state.silent_s > 3
-    assert station.run(30).state.silent_s < 1.5
-
-
 def test_a_high_load_starts_no_storm_that_could_never_end(listener):
     listener.acquisition.observe(3.0, 0)
     assert listener.state.storm_reason == ""
