@@ -40,6 +40,7 @@ def test_another_logger_is_named_and_its_scans_doubted_until_the_zero_is_confirm
     assert station.start().run(5).finding("logger_changed") == changed
     confirmed = Calibration("confirmed", station.true_us(), {}, measured={"doubt": ()})
     station.store.calibrations.add(confirmed)
+    station.store.flush()
     assert station.run(5).finding("logger_changed").faulty is False
     assert len(station.store.calibrations.all()) == 3
 
@@ -50,6 +51,7 @@ def test_the_same_logger_with_a_new_job_of_the_daemons_is_not_doubted(field):
     station.start(sampling={"calm": {"schedule": "A", "rate_hz": 1, "gauges": ["R0", "H1"]}}).run(30)
     assert station.live[-1].channels == ("R0", "H1")
     assert station.finding("logger_changed").faulty is False
+    station.store.flush()
     assert station.store.calibrations.all() == []
 
 
@@ -65,4 +67,5 @@ def test_two_loggers_that_take_turns_on_one_line_add_no_flood_of_calibrations(fi
     station = field(logger={"mode": "listen"}).start().run(5)
     station.cable.tamper = rewriting(rb"080001(.*:\d[02468],)", rb"070007\1")
     assert station.run(30).finding("logger_changed").faulty
+    station.store.flush()
     assert len(station.store.calibrations.all()) == 2
