@@ -120,7 +120,10 @@ def _logger_rows(logger: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "scans", counts + (", catching up" if logger["catching_up"] else "")
     drift_s = logger["clock_drift_s"]
     host = "" if logger["host_synchronised"] else "; UNVERIFIED, as the host's is not synchronised"
-    yield "clock", ("drift unknown" if drift_s is None else f"{drift_s:+.1f} s from the host's") + host
+    yield (
+        "clock",
+        ("drift unknown" if drift_s is None else f"{round(drift_s, 1) + 0.0:+.1f} s from the host's") + host,
+    )
 
 
 def _checklist(checklist: Mapping[str, Any]) -> str:

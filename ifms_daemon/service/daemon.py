@@ -130,7 +130,6 @@ class Daemon:
         start = self._tasks.start
         start("acquisition", self._acquisition.run)
         start("health", self._watch_health)
-        start("disk", self._watch_disk)
         start("plate model", self._build_model)
         start("conditions", self._conditions.run)
         start("recompute", self._recomputer.run)
@@ -189,16 +188,12 @@ class Daemon:
             log.info("Building the plate's model; the thesis's methods lead until it is ready")
         await self._live.take_model(await self._model.run())
 
-    async def _watch_disk(self) -> None:
-        while True:
-            await asyncio.sleep(HEALTH_EVERY_S)
-            await self._health.look_at_disk()
-
     async def _watch_health(self) -> None:
         while True:
             self._judge_station()
             self._publish_status()
             await asyncio.sleep(HEALTH_EVERY_S)
+            await self._health.look_at_disk()
 
     def _judge_station(self) -> None:
         """Judge the station's own vitals together with each part's findings."""

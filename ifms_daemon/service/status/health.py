@@ -29,6 +29,7 @@ from ifms_daemon.store.store import Store, StoreHealth
 # Without these tasks there is no pressure.
 _VITAL_TASKS = ("acquisition", "windows")
 STALE_AFTER_S = 10.0
+DISK_PATIENCE_S = 1.0
 DISK_HUNG_S = 30.0
 
 
@@ -60,16 +61,19 @@ class Health:
     sinks: Sequence[Sink]
     _started_s: float = field(default_factory=time.monotonic)
     _disk: StoreHealth | None = None
-    _disk_asked_s: float | None = None  # while an answer is awaited
+    _disk_look: asyncio.Future[StoreHealth] | None = None  # while an answer is awaited
+    _disk_asked_s: float = 0.0
     _scan_period_s: float = 0.0
 
     async def look_at_disk(self) -> None:
-        """Ask for the disk's state in a thread, since a failing card can take long to answer."""
-        self._disk_asked_s = time.monotonic()
-        try:
-            self._disk = await asyncio.to_thread(self.store.health)
-        finally:
-            self._disk_asked_s = None
+        """Ask for the disk's state in a thread, and wait only a moment: a failing card may never answer."""
+        if self._disk_look is None:
+            self._disk_look = asyncio.get_running_loop().run_in_executor(None, self.store.health)
+            self._disk_asked_s = time.monotonic()
+        done, _ = await asyncio.wait([self._disk_look], timeout=DISK_PATIENCE_S)
+        for look in done:
+            self._disk_look = None
+            self._disk = look.result()
 
     def vitals(self, failed_tasks: Mapping[str, str]) -> Vitals:
         """Return what the station's own alarms are judged by."""
@@ -78,7 +82,7 @@ class Health:
         gauges = calibration_at(self.settings, self.live.conditions, self.clock.now_us).gauges
         has_instrument = self.settings.radiometer or self.settings.awac or self.settings.drilled
         failed_build = {"plate model": self.model.trouble} if self.model.trouble else {}
-        is_hung = self._disk_asked_s is not None and time.monotonic() - self._disk_asked_s > DISK_HUNG_S
+        is_hung = self._disk_look is not None and time.monotonic() - self._disk_asked_s > DISK_HUNG_S
         return Vitals(
             silent_s=logger.silent_s,
             heard=logger.heard,

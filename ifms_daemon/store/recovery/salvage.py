@@ -70,7 +70,7 @@ def salvage(
     before_swap()
     aside = _set_aside(path)
     finish_salvage(path)
-    log.error("saved %d scans%s", scans, f"; the damaged file is now {aside}" if aside else "")
+    log.error("Saved %d scans%s", scans, f"; the damaged file is now {aside}" if aside else "")
 
 
 def rescue_facts(path: Path, target: sqlite3.Connection) -> None:
