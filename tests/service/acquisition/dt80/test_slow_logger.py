@@ -95,3 +95,10 @@ def test_a_listener_goes_by_the_rate_that_it_hears(field):
     gaps = station.gaps()
     assert station.run(20).gaps() == gaps
     assert station.finding("scans_lost").faulty is False
+
+
+def test_a_logger_that_keeps_being_reset_is_no_slow_logger(field):
+    station = field().start().run(5)
+    for _ in range(5):
+        station.inject("reset job").run(11)
+    assert station.finding("logger_slow").faulty is False

@@ -56,6 +56,7 @@ class Scheduler:
         if self._retest_after_s is None:
             self._retest_after_s = now_s + FIRST_RETEST_S
         self._context.halted_since_s.clear()
+        self._intake.steps.clear()  # a logger that had stopped was not slow
         for schedule, _ in overruns.slowed_schedules(job, self._context.wanted_job):
             await self._logger.set_period(schedule)
         await self.switch(job)
@@ -130,7 +131,7 @@ class Scheduler:
     @staticmethod
     def _shows_overruns(logged: list[overruns.Step], schedule: Schedule) -> bool:
         rises = all(before < after for before, after in logged)
-        return rises and overruns.scans_short(logged, schedule.period_us) >= overruns.SHORT_BY_SCANS - 1
+        return rises and overruns.scans_short(logged, schedule.period_us) >= overruns.SHORT_BY_SCANS - 0.25
 
     async def _slow_down(self, job: Job, schedule: Schedule, steps: list[overruns.Step]) -> None:
         period_ms = overruns.next_period_ms(steps, schedule.period_ms)
