@@ -1,11 +1,11 @@
 """Write a period's results as one self-contained HTML file, from logs or with none from the station's store.
 
-It shows pressure and thickness over time, the highest events with their profiles and intervals, exceedance
-and return levels, coverage and gaps, and the calibrations used.
+It shows pressure and thickness over time, the highest events with their profiles and intervals, event peaks
+against thickness, drift, temperature and weather, return levels, coverage, and the calibrations used.
 
 examples:
   ifms report --start 2014-03-01 --end 2014-04-01 --out march.html
-  ifms report winter/ --thickness drilled.csv --out winter.html
+  ifms report winter/ --thickness drilled.csv --weather buoy.txt --out winter.html
 """
 
 import argparse
@@ -31,6 +31,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--events", type=whole(0, 50), default=5, metavar="N", help="how many events to draw (default: 5)"
     )
+    parser.add_argument(
+        "--weather", type=Path, metavar="FILE", help="an NDBC weather file, in place of the station's"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -38,8 +41,9 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(arguments.out, "is no name for an HTML file", "End it in .html.")
     with whole_file(arguments.out) as file, source_of(arguments) as source:
         from ifms_daemon.report.findings import gather
-        from ifms_daemon.report.sections import report_page
+        from ifms_daemon.report.layout import report_page
 
-        file.write(report_page(gather(source, *period_of(arguments), arguments.events)).encode())
+        findings = gather(source, *period_of(arguments), arguments.events, arguments.weather)
+        file.write(report_page(findings).encode())
     print(f"Wrote {arguments.out}", file=sys.stderr)
     return 0

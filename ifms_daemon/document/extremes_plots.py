@@ -1,19 +1,29 @@
-"""The plots of extremes, each on axes of the caller's: for `ifms assess extremes` and for the report."""
+"""The plots of extremes, which `ifms assess extremes` and the report share. Each draws on the axes given."""
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullFormatter
 
 from ifms_daemon.assess.crushing import API_AREAS, ISO_STRENGTH, api_pressure, iso_pressure
 from ifms_daemon.assess.extremes.return_levels import exceedance
 from ifms_daemon.assess.extremes.summary import Extremes
-from ifms_daemon.document.plots import BLUE, GREEN, GREY, INK, ORANGE, literal
+from ifms_daemon.document.plots import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    legend_outside,
+    literal,
+    plain_log_axis,
+    series_style,
+)
 from ifms_daemon.inverse.operator import LOCAL_HEIGHT_M
 
 
 def draw_return_levels(axes: Axes, extremes: Extremes) -> None:
     if not extremes.peaks:
-        return _nothing(axes, "Exceedance", "no ice event")
+        return _say_why_empty(axes, "Exceedance", "no ice event")
     peaks, rate = exceedance(extremes.local_peaks, extremes.winters)
     if tail := extremes.tail:
         winters = np.geomspace(1.001 / tail.rate, max(*extremes.return_winters, 2 * extremes.winters), 50)
@@ -25,7 +35,7 @@ def draw_return_levels(axes: Axes, extremes: Extremes) -> None:
     axes.plot(1 / rate, peaks * 1e-6, "o", color=INK, markersize=3, label="independent events")
     axes.set(title="Exceedance", xscale="log", xlabel="return period, winters", ylabel="local peak, MPa")
     axes.set_ylim(bottom=0)
-    axes.legend(loc="upper left" if tail else "best")
+    legend_outside(axes, ncols=2)
     return None
 
 
@@ -34,7 +44,7 @@ def draw_pressure_area(axes: Axes, extremes: Extremes) -> None:
     banded = [(peak.thickness, peak.line_load) for peak in extremes.peaks if peak.thickness]
     heights = np.geomspace(0.1, max(1.5, *(thickness for thickness, _ in banded), 0), 60)
     areas = heights[heights * width >= API_AREAS[0]] * width
-    axes.plot(areas, [api_pressure(area) * 1e-6 for area in areas], color=ORANGE, label="API RP 2N")
+    axes.plot(areas, [api_pressure(area) * 1e-6 for area in areas], "--", color=PURPLE, label="API RP 2N")
     iso = [iso_pressure(height, width) * 1e-6 for height in heights]
     axes.plot(heights * width, iso, color=GREEN, label=f"ISO 19906, {ISO_STRENGTH * 1e-6:g} MPa")
     local = extremes.local_peaks * 1e-6
@@ -43,38 +53,43 @@ def draw_pressure_area(axes: Axes, extremes: Extremes) -> None:
         thickness, line_load = np.transpose(banded)
         axes.plot(thickness * width, line_load / thickness * 1e-6, "s", color=BLUE, ms=3, label="whole band")
     axes.set(title="Pressure and area", xscale="log", yscale="log", xlabel="area, m²", ylabel="pressure, MPa")
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter("{x:g}")
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axis.set_minor_formatter(NullFormatter())
-    axes.legend()
+    plain_log_axis(axes.xaxis)
+    plain_log_axis(axes.yaxis)
+    legend_outside(axes, ncols=2)
 
 
 def draw_spectrum(axes: Axes, extremes: Extremes) -> None:
     if not (found := extremes.spectrum):
-        return _nothing(axes, "Force spectrum", "too few evenly spaced scans under load")
+        return _say_why_empty(axes, "Force spectrum", "too few evenly spaced scans under load")
     axes.loglog(found.frequency, found.density * 1e-6, color=INK, label=f"measured at {found.rate:g} Hz")
     model = "cone model, same variance and peak"
     axes.loglog(found.frequency, found.model_density * 1e-6, color=ORANGE, label=model)
     axes.set(title="Force spectrum", xlabel="frequency, Hz", ylabel="density, kN²/Hz")
     axes.set_ylim(bottom=max(found.density.min() / 10, found.density.max() / 1e6) * 1e-6)
-    axes.legend()
+    legend_outside(axes, ncols=2)
     return None
 
 
 def draw_cycles(axes: Axes, extremes: Extremes) -> None:
     counted = {name: cycles for name, cycles in extremes.cycles.items() if cycles.count}
     if not counted:
-        return _nothing(axes, "Rainflow cycles", "no cycle above the noise")
-    for name, cycles in counted.items():
+        return _say_why_empty(axes, "Rainflow cycles", "no cycle above the noise")
+    for index, (name, cycles) in enumerate(counted.items()):
         shown = np.unique(np.geomspace(1, len(cycles.ranges), 200).astype(int)) - 1
         reached = np.cumsum(cycles.counts)[shown]
-        axes.semilogx(reached, cycles.ranges[shown] * 1e6, ".-", markersize=4, label=literal(name))
+        axes.semilogx(
+            reached,
+            cycles.ranges[shown] * 1e6,
+            marker=".",
+            markersize=4,
+            label=literal(name),
+            **series_style(index),
+        )
     axes.set(title="Rainflow cycles", xlabel="cycles of this range or more", ylabel="range, microstrain")
-    axes.legend(ncols=3)
+    legend_outside(axes, ncols=5)
     return None
 
 
-def _nothing(axes: Axes, title: str, why: str) -> None:
+def _say_why_empty(axes: Axes, title: str, why: str) -> None:
     axes.text(0.5, 0.5, why, color=GREY, ha="center", transform=axes.transAxes)
     axes.set(title=title, xticks=[], yticks=[])

@@ -22,7 +22,7 @@ Child: TypeAlias = "Html | str | float | Iterable[Child] | None"
 
 
 def tag(name: str, /, *children: Child, **attributes: str | int) -> Html:
-    """In an attribute's name, `class_` stands for `class` and `aria_label` for `aria-label`."""
+    """Build an element. Among the attributes, `class_` means `class`, and `aria_label` `aria-label`."""
     spelled = "".join(
         f' {key.rstrip("_").replace("_", "-")}="{escape(str(value))}"' for key, value in attributes.items()
     )
@@ -42,7 +42,7 @@ def notice(text: Child, tone: Tone = "warn") -> Html:
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[Child]], numeric: Collection[int] = ()) -> Html:
-    """The columns in `numeric` are set to the right."""
+    """Build a table, with a dash for None. The columns numbered in `numeric` are set to the right."""
 
     def row(kind: str, cells: Sequence[Child]) -> Html:
         return tag(
@@ -58,11 +58,12 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[Child]], numeric: Coll
 
 
 def facts(pairs: Iterable[tuple[str, Child]]) -> Html:
+    """Build a list of names and their values."""
     return tag("dl", ((tag("dt", name), tag("dd", _known(value))) for name, value in pairs))
 
 
 def tiles(figures: Iterable[tuple[str, Child, Child]]) -> Html:
-    """Headline figures, each as its label, its value and a remark."""
+    """Build a row of headline figures, each from its label, its value and a remark."""
     return tag(
         "div",
         (

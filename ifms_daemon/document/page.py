@@ -1,4 +1,4 @@
-"""The shell of a document: one file that loads nothing, runs nothing, and prints well."""
+"""The HTML page around a report or certificate: one file that loads and runs nothing, and prints well."""
 
 from importlib.resources import files
 

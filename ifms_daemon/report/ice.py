@@ -1,14 +1,17 @@
-"""The sections on the ice: its history, its highest events and their extremes."""
+"""The sections on the ice: its history, its highest events, what drove them, and their extremes."""
 
+import math
 from collections.abc import Iterator
+
+import numpy as np
 
 from ifms_daemon.document.markup import Child, Html, Tone, badge, facts, notice, section, table, tag
 from ifms_daemon.document.plots import embed
 from ifms_daemon.pipeline.windows.records import Window
-from ifms_daemon.replay.summary import duration
-from ifms_daemon.report import figures
+from ifms_daemon.report import factor_plots, plots
+from ifms_daemon.report.factors import MAIN_TOPICS
 from ifms_daemon.report.findings import CloseUp, Findings
-from ifms_daemon.report.words import ROWS, moment
+from ifms_daemon.report.words import ROWS, duration, moment
 
 _TONES: dict[str, Tone] = {"good": "good", "suspect": "warn", "bad": "bad", "test": "none"}
 
@@ -16,15 +19,18 @@ _TONES: dict[str, Tone] = {"good": "good", "suspect": "warn", "bad": "bad", "tes
 def history(findings: Findings) -> Html:
     caption = (
         f"The highest in each {duration(findings.timeline.width_us)}. The local peak is the highest mean "
-        "pressure over any 0.15 m of height. Grey is without data."
+        "pressure over any 0.15 m of height, averaged across the width. Grey is without data."
     )
-    return section("Pressure and thickness", embed(figures.history(findings), caption))
+    return section("Pressure and thickness", embed(plots.history(findings), caption))
 
 
 def events(findings: Findings) -> Html:
-    settings, events = findings.source.settings, findings.summary.events
+    settings = findings.source.settings
+    events = findings.summary.events
     if not events:
-        return section("Highest events", tag("p", f"No window reached {settings.events.start_mpa:g} MPa."))
+        return section(
+            "Highest events", tag("p", f"No window with figures reached {settings.events.start_mpa:g} MPa.")
+        )
     rows = [
         (
             rank,
@@ -69,13 +75,48 @@ def _close_up(findings: Findings, rank: int, shown: CloseUp) -> Iterator[Child]:
             f"{window.number('peak_mpa'):.2f} MPa by {window.fields['method']}; {', '.join(beside)}",
         ),
     ]
+    if (across_m := window.fields.get("centre_y_m")) is not None:
+        pairs.append(("Centre across the width", f"y = {across_m:+.2f} m from the centre line"))
     yield facts(pairs + [("Flags", str(window.fields["flags"]))] * bool(window.fields["flags"]))
-    caption = f"Event {rank}: pressure down the plate in its highest scan, and the minute around it."
-    yield embed(figures.close_up(findings.source.settings, shown), caption)
+    caption = f"Event {rank}: pressure down the plate in its highest scan, and the scans around it."
+    yield embed(plots.close_up(findings.source.settings, shown, findings.timeline.gap_over_us), caption)
+
+
+def factors(findings: Findings) -> Html | None:
+    """Plot the events' peaks against each factor that was logged, and name those that were not."""
+    found = findings.factors
+    events = findings.summary.events
+    if not events:
+        return None
+    usual_m = next((float(np.nanmedian(each.values)) for each in found if each.topic == "thickness"), None)
+    width_m = findings.source.settings.plate.width_m
+    parts: list[Child] = []
+    figures = math.ceil(len(found) / factor_plots.MOST_COLUMNS)
+    for number in range(figures):
+        shown = found[number * len(found) // figures : (number + 1) * len(found) // figures]
+        caption = f"Each event's peaks against {', '.join(each.name for each in shown)}."
+        parts.append(embed(factor_plots.peaks_against(shown, events, width_m, usual_m), caption))
+    if usual_m:
+        codes = (
+            "The codes give a design value for the mean pressure over the ice's whole band, which a local "
+            "peak may exceed: the line load is the figure to compare. ISO's formula is meant for a face at "
+            "least twice as wide as the ice is thick. Both depend on thickness and width alone, so against "
+            f"other factors they are drawn for the events' median thickness, {usual_m:.2f} m."
+        )
+    else:
+        codes = "The design codes' curves need the ice's thickness."
+    missing = [topic for topic in MAIN_TOPICS if all(each.topic != topic for each in found)]
+    advice = "They come from --thickness, --weather and the [auxiliary] channels."
+    return section(
+        "What drives the load",
+        parts,
+        tag("p", codes, f" Not logged at any event: {', '.join(missing)}. {advice}" if missing else None),
+    )
 
 
 def extremes(findings: Findings) -> Html:
-    extremes, window = findings.extremes, findings.source.settings.window
+    extremes = findings.extremes
+    window = findings.source.settings.window
     levels = [
         (f"{each.winters:g}", f"{each.level * 1e-6:.2f}", f"{each.low * 1e-6:.2f} to {each.high * 1e-6:.2f}")
         for each in extremes.return_levels
@@ -88,12 +129,12 @@ def extremes(findings: Findings) -> Html:
     design = "Left: each independent event beside the design formulas. Right: the force while under load."
     return section(
         "Exceedance and extremes",
-        embed(figures.exceedance(findings), caption),
+        embed(plots.exceedance(findings), caption),
         table(("Return period, winters", "Local peak, MPa", "90 % interval"), levels, (0, 1, 2))
         if levels
         else None,
         (notice(warning, "none") for warning in extremes.warnings),
-        embed(figures.design(findings), design) if extremes.peaks else None,
+        embed(plots.design(findings), design) if extremes.peaks else None,
     )
 
 

@@ -1,13 +1,44 @@
-"""The sections on how far the record can be trusted: coverage, calibrations and origin."""
+"""The sections on how far the record can be trusted: uneven ice, coverage, calibrations, origin."""
 
-from dataclasses import astuple
+from itertools import starmap
 
-from ifms_daemon.document.markup import Child, Html, facts, section, table, tag
+from ifms_daemon.document.markup import Child, Html, facts, notice, section, table, tag
 from ifms_daemon.document.plots import embed
-from ifms_daemon.replay.summary import duration
-from ifms_daemon.report import figures
+from ifms_daemon.mechanics.unevenness import PATCHINESS_RANGE, mean_square_patchiness
+from ifms_daemon.pipeline.inputs.calibration import GaugeCalibration
+from ifms_daemon.report import plots
 from ifms_daemon.report.findings import Findings
-from ifms_daemon.report.words import ROWS, moment, percent
+from ifms_daemon.report.words import ROWS, duration, moment, percent
+from ifms_daemon.settings.sections.plate import GaugeSettings
+
+
+def unevenness(findings: Findings) -> Html:
+    """Say what patchiness the intervals allow for, and what was measured of it."""
+    given = findings.source.settings.ice.patchiness
+    measured = findings.patchiness
+    allowed = mean_square_patchiness(given) ** 0.5
+    meaning = "Patchiness is how much the pressure varies across the plate's width, as a share of its mean. "
+    if given is None:
+        low, high = PATCHINESS_RANGE
+        meaning += f"The intervals allow for {low:g} to {high:g}, or {allowed:.2f} as a root mean square. "
+        meaning += "That range is assumed."
+    else:
+        meaning += f"The intervals allow for {given:g}, which is assumed in `ice.patchiness`."
+    verdict = None
+    if measured:
+        result = (
+            f"Measured by the gauges off the centre line, in {measured.scans:,} scans under load: "
+            f"{measured.value:.2f} (90 % interval {measured.low:.2f} to {measured.high:.2f}). "
+            "Below about 0.1 it can't be told from errors of gain."
+        )
+        if measured.low > max(allowed, 0.1):
+            fix = f"Set `ice.patchiness` to {measured.value:.1f}, and make the report again."
+            verdict = notice(f"The ice was patchier than assumed, so the intervals are too narrow. {fix}")
+    elif any(gauge.y for gauge in findings.source.settings.geometry.gauges):
+        result = "It was not measured: too few scans under load read the gauges off the centre line."
+    else:
+        result = "It was not measured: gauges on the centre line can't tell it. Pairs of shear gauges can."
+    return section("Uneven ice", tag("p", meaning), tag("p", result), verdict)
 
 
 def coverage(findings: Findings) -> Html:
@@ -43,7 +74,7 @@ def coverage(findings: Findings) -> Html:
     return section(
         "Coverage and gaps",
         embed(
-            figures.coverage(findings),
+            plots.coverage(findings),
             f"{summary.scans:,} scans in {summary.windows:,} windows: {counts}. Grey is without data.",
         ),
         tag("p", sentence),
@@ -65,18 +96,12 @@ def calibrations(findings: Findings) -> Html:
             ("Made", calibration.made_us and moment(calibration.made_us)),
             ("By", calibration.who),
             ("Why", calibration.why),
+            ("Forced, although", calibration.overridden),
+            ("In doubt", calibration.doubt),
+            ("Mended wiring", ", ".join(filter(None, starmap(_mend, calibration.gauges.items())))),
         ]
-        rows = [
-            (
-                gauge,
-                None if zero is None else f"{zero:.8g}",
-                findings.source.settings.gauges[gauge].unit,
-                f"{gain:.4g}",
-                f"{noise:.2g}",
-            )
-            for gauge, values in calibration.gauges.items()
-            for zero, gain, noise in [astuple(values)[:3]]
-        ]
+        own = findings.source.settings.gauges
+        rows = [_gauge_row(gauge, values, own[gauge]) for gauge, values in calibration.gauges.items()]
         headers = ("Gauge", "Zero", "Unit", "Gain", "Noise, microstrain")
         parts += [
             tag("h3", name),
@@ -86,8 +111,24 @@ def calibrations(findings: Findings) -> Html:
     return section("Calibrations used", parts)
 
 
+def _gauge_row(name: str, values: GaugeCalibration, own: GaugeSettings) -> list[Child]:
+    """Write one gauge's calibration. A figure that is still the default was never measured, and says so."""
+    defaults = GaugeCalibration(None)
+    gain = f"{values.gain:.4g}" + " (assumed)" * (values.gain == defaults.gain)
+    noise = f"{values.noise_microstrain:.2g}" + " (assumed)" * (
+        values.noise_microstrain == defaults.noise_microstrain
+    )
+    return [name, None if values.zero is None else f"{values.zero:.8g}", own.unit, gain, noise]
+
+
+def _mend(name: str, values: GaugeCalibration) -> str:
+    mends = [f"read from {values.read_from}"] * bool(values.read_from) + ["reversed"] * values.reversed
+    return f"{name} {' and '.join(mends)}" if mends else ""
+
+
 def origin(findings: Findings) -> Html:
-    source, plate = findings.source, findings.source.settings.plate
+    source = findings.source
+    plate = source.settings.plate
     files = ", ".join(
         path.name for path in source.files[:ROWS]
     ) + f", and {len(source.files) - ROWS:,} more" * (len(source.files) > ROWS)
@@ -102,8 +143,7 @@ def origin(findings: Findings) -> Html:
         ("Leading method", f"{methods} of windows" if methods else None),
     ]
     limits = (
-        "Pressures are computed from strain through a model of the plate. The gauges lie on its centre "
-        "line, so pressure is taken as uniform across its width. "
+        "Pressures are computed from strain through a model of the plate, as means across its width. "
         "A peak that falls between two scans is not seen."
     )
     notes = (

@@ -6,10 +6,12 @@ from playwright.sync_api import sync_playwright
 from drivers.times import parse_time
 from ifms_daemon import api
 from ifms_daemon.pipeline.inputs.calibration import Calibration, GaugeCalibration
+from ifms_daemon.simulate.rig import Rig
 from ifms_daemon.store.store import Store
 from ifms_daemon.store.tables.history import Gap
 from tests.support.parts import DATA, program
-from tests.support.stations import write_station
+from tests.support.records import START_US, at
+from tests.support.stations import station, write_station
 
 STORM = DATA / "storm.csv"
 MARKUP = "<script>alert(1)</script> $x^$"
@@ -50,7 +52,7 @@ def test_a_stores_report_in_a_browser(ifms, report, tmp_path):
         text = page.inner_text("body")
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
-    assert (len(widths), min(widths) > 0, set(asked) - {"data:"}) == (5, True, {"file:"})
+    assert (len(widths), min(widths) > 0, set(asked) - {"data:"}) == (6, True, {"file:"})
     interval = f"(90 % interval {top.local_peak_low_mpa:.2f} to {top.local_peak_high_mpa:.2f})"
     for fact in (
         f"{top.local_peak_mpa:.2f} MPa {interval}",
@@ -61,13 +63,17 @@ def test_a_stores_report_in_a_browser(ifms, report, tmp_path):
         MARKUP,
         "shunt",
         "No return levels",
+        "peaks against ice thickness (assumed).",
+        "Not logged at any event: drift, temperature, wind.",
+        "That range is assumed.",
+        "1 (assumed)",
     ):
         assert fact in text
 
 
 def test_a_quiet_period_that_starts_before_the_scans(report):
     text = report(STORM, "--start", "2014-05-01T09:59Z", "--end", "2014-05-01T10:01Z", ice=None)
-    assert "No window reached 0.5 MPa" in text
+    assert "No window with figures reached 0.5 MPa" in text
     assert "Period with scans50.0 %" in text
 
 
@@ -82,6 +88,29 @@ def test_without_zeros_no_figure_is_shown(report):
     text = report(STORM, base="ifms.toml")
     assert "ifms calibrate zero" in text
     assert not re.search(r"\d\.\d\d MPa", text)
+
+
+def test_a_zero_taken_under_load_is_warned_of(report, tmp_path):
+    settings = station()
+    zeros = {
+        name: GaugeCalibration(gauge.zero + 0.2 * name.startswith("H"))
+        for name, gauge in settings.gauges.items()
+    }
+    with Store.for_writing(tmp_path / "data") as store:
+        store.scans.add_late(Rig(settings, "no-load").scans(START_US, at(120)))
+        store.calibrations.add(
+            Calibration(
+                "rushed",
+                START_US,
+                zeros,
+                zeroed_us=START_US,
+                overridden="it looked loaded",
+                doubt="another logger",
+            )
+        )
+    text = report()
+    assert "negative load" in text and "in doubt: another logger." in text
+    assert "The zero of 2014-05-01T10:00:00.000Z was taken with --force, although it looked loaded." in text
 
 
 def test_a_refusal_leaves_no_file(ifms, tmp_path):

@@ -1,4 +1,4 @@
-"""The report's plots."""
+"""The report's plots of the period, of its highest events, and of their extremes."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,6 +15,7 @@ from ifms_daemon.document.plots import (
     PURPLE,
     RED,
     as_dates,
+    legend_outside,
     new_figure,
     time_axis,
 )
@@ -24,19 +25,23 @@ from ifms_daemon.report.timeline import LEVELS_MPA, QUALITIES
 from ifms_daemon.settings.model import Settings
 
 _QUALITY_COLOURS = (GREEN, ORANGE, RED, PURPLE)
-_ICE, _NO_DATA = "#d6ecf7", "#e4e8ec"
+_ICE = "#d6ecf7"
+_NO_DATA = "#e4e8ec"
 
 
 def history(findings: Findings) -> Figure:
-    timeline, alarms = findings.timeline, findings.source.settings.alarms
+    timeline = findings.timeline
+    settings = findings.source.settings
+    alarms = settings.alarms
     figure = new_figure(10, 6.2)
     pressure, load, ice = figure.subplots(3, sharex=True, height_ratios=(5, 2.5, 1.8))
-    edges, highest = as_dates(timeline.edges_us), timeline.highest
+    edges = as_dates(timeline.edges_us)
+    highest = timeline.highest
 
     def stairs(axes: Axes, values: Floats, colour: str, label: str | None = None) -> None:
-        axes.plot(edges, _held(values), drawstyle="steps-post", color=colour, linewidth=1, label=label)
+        axes.plot(edges, _at_edges(values), drawstyle="steps-post", color=colour, linewidth=1, label=label)
 
-    low, high = (_held(highest[f"local_peak_{end}_mpa"]) for end in ("low", "high"))
+    low, high = (_at_edges(highest[f"local_peak_{end}_mpa"]) for end in ("low", "high"))
     if not np.isnan(high).all():
         pressure.fill_between(
             edges, low, high, step="post", color=BLUE, alpha=0.18, lw=0, label="90 % interval"
@@ -71,16 +76,24 @@ def history(findings: Findings) -> Figure:
     pressure.set(
         title="Pressure", ylabel="MPa", ylim=(min(np.nanmin([*highest["local_peak_mpa"], 0]), -top / 60), top)
     )
-    pressure.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
+    pressure.legend(loc="lower right", bbox_to_anchor=(1, 1.03), ncols=3, borderaxespad=0)
     stairs(load, highest["line_load_kn_m"], INK)
     load.set(title="Line load", ylabel="kN/m")
+    load.set_ylim(bottom=min(0, load.get_ylim()[0]))
     stairs(ice, highest["ice_thickness_m"], BLUE)
-    ice.fill_between(edges, _held(highest["ice_thickness_m"]), step="post", color=_ICE, linewidth=0)
-    ice.set(title="Ice thickness", ylabel="m", ylim=(0, np.nanmax([*highest["ice_thickness_m"], 0.4]) * 1.2))
+    ice.fill_between(edges, _at_edges(highest["ice_thickness_m"]), step="post", color=_ICE, linewidth=0)
+    assumed = set(highest["ice_thickness_m"][~np.isnan(highest["ice_thickness_m"])]) == {
+        settings.ice.thickness_m
+    }
+    ice.set(
+        title="Ice thickness" + ", assumed in the settings" * assumed,
+        ylabel="m",
+        ylim=(0, np.nanmax([*highest["ice_thickness_m"], 0.4]) * 1.2),
+    )
     if np.isnan(highest["ice_thickness_m"]).all():
         ice.text(0.5, 0.4, "the ice's band was not known", color=GREY, ha="center", transform=ice.transAxes)
     for axes in (pressure, load, ice):
-        empty = _held(timeline.shares.sum(axis=0) == 0)
+        empty = _at_edges(timeline.shares.sum(axis=0) == 0)
         axes.fill_between(
             edges, empty, step="post", color=_NO_DATA, lw=0, transform=axes.get_xaxis_transform(), zorder=0
         )
@@ -90,11 +103,14 @@ def history(findings: Findings) -> Figure:
     return figure
 
 
-def close_up(settings: Settings, shown: CloseUp) -> Figure:
-    figure = new_figure(10, 2.9)
+def close_up(settings: Settings, shown: CloseUp, gap_over_us: float) -> Figure:
+    """Draw an event's profile at its peak, and the line load of the scans around it."""
+    figure = new_figure(10, 3.2)
     profile, trace = figure.subplots(1, 2, width_ratios=(2, 3))
-    window, height = shown.window, settings.plate.height_m
-    top, thickness = window.number("ice_top_m"), window.number("ice_thickness_m")
+    window = shown.window
+    height = settings.plate.height_m
+    top = window.number("ice_top_m")
+    thickness = window.number("ice_thickness_m")
     if top is not None and thickness:
         profile.axhspan(
             top,
@@ -128,10 +144,10 @@ def close_up(settings: Settings, shown: CloseUp) -> Figure:
     profile.set(
         title="Profile at the peak", xlabel="pressure, MPa", ylabel="down the plate, m", ylim=(height, 0)
     )
-    profile.legend(loc="lower right", fontsize=8, ncols=2, columnspacing=1, handlelength=1.2)
+    legend_outside(profile, ncols=4)
     seconds = (shown.time_us - window.time_us) / 1e6
     # A line across a gap would show a load that nobody measured.
-    gaps = np.flatnonzero(np.diff(seconds) > 2.5 / settings.calm_schedule.rate_hz) + 1
+    gaps = np.flatnonzero(np.diff(shown.time_us) > gap_over_us) + 1
     trace.plot(
         np.insert(seconds, gaps, np.nan),
         np.insert(shown.line_load_kn_m, gaps, np.nan),
@@ -147,11 +163,11 @@ def close_up(settings: Settings, shown: CloseUp) -> Figure:
 
 
 def exceedance(findings: Findings) -> Figure:
-    figure = new_figure(10, 3.3)
+    figure = new_figure(10, 3.8)
     lasting, returning = figure.subplots(1, 2)
     seconds = findings.timeline.seconds_reaching
     lasting.semilogx(seconds[seconds > 0], LEVELS_MPA[seconds > 0], color=BLUE)
-    lasting.set(title="Time at or above a pressure", ylabel="local peak, MPa", xlabel="windows, as time")
+    lasting.set(title="Time at or above a pressure", ylabel="local peak, MPa", xlabel="time")
     spans = {
         1: "1 s",
         10: "10 s",
@@ -171,7 +187,7 @@ def exceedance(findings: Findings) -> Figure:
 
 
 def design(findings: Findings) -> Figure:
-    figure = new_figure(10, 3.3)
+    figure = new_figure(10, 3.8)
     area, spectrum = figure.subplots(1, 2)
     extremes_plots.draw_pressure_area(area, findings.extremes)
     extremes_plots.draw_spectrum(spectrum, findings.extremes)
@@ -180,13 +196,14 @@ def design(findings: Findings) -> Figure:
 
 def coverage(findings: Findings) -> Figure:
     figure = new_figure(10, 1.9)
-    axes, edges = figure.subplots(), as_dates(findings.timeline.edges_us)
+    axes = figure.subplots()
+    edges = as_dates(findings.timeline.edges_us)
     below = np.zeros(len(edges))
     for quality, colour, hatch, share in zip(
         QUALITIES, _QUALITY_COLOURS, (None, "////", "xxxx", "...."), findings.timeline.shares, strict=True
     ):
         if share.any():
-            above = below + 100 * _held(share)
+            above = below + 100 * _at_edges(share)
             axes.fill_between(
                 edges,
                 below,
@@ -200,14 +217,14 @@ def coverage(findings: Findings) -> Figure:
             )
             below = above
     axes.set(
-        ylim=(0, 100), xlim=(edges[0], edges[-1]), ylabel="% of windows", title="Quality", facecolor=_NO_DATA
+        ylim=(0, 100), xlim=(edges[0], edges[-1]), ylabel="% of the time", title="Quality", facecolor=_NO_DATA
     )
     axes.grid(False)
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1.05), ncols=4, borderaxespad=0)
     time_axis(axes)
     return figure
 
 
-def _held(values: Floats) -> Floats:
-    """A value for each edge, so that the last bin is drawn too."""
+def _at_edges(values: Floats) -> Floats:
+    """Repeat the last bin's value for the last edge, so that this bin is drawn too."""
     return np.append(values, values[-1])

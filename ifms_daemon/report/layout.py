@@ -1,34 +1,40 @@
-"""The report's page: the headline, the ice, and then how far the record can be trusted."""
+"""The order of the report: the headline, its warnings, the ice, and how far the record can be trusted."""
 
-from ifms_daemon.document.markup import Child, notice, tiles
+from ifms_daemon.document.markup import Child, tiles
 from ifms_daemon.document.page import page
 from ifms_daemon.document.plots import plot_style
-from ifms_daemon.replay.summary import duration
 from ifms_daemon.report import ice, trust
 from ifms_daemon.report.findings import Findings
-from ifms_daemon.report.words import moment, percent
+from ifms_daemon.report.warnings import warnings
+from ifms_daemon.report.words import duration, moment, percent
 
 
 def report_page(findings: Findings) -> str:
     length = duration(findings.end_us - findings.start_us)
     with plot_style():
-        parts = [_headline(findings)]
+        parts = [_headline(findings), list(warnings(findings))]
         if findings.summary.highest:
-            parts += [ice.history(findings), ice.events(findings), ice.extremes(findings)]
+            parts += [
+                ice.history(findings),
+                ice.events(findings),
+                ice.factors(findings),
+                ice.extremes(findings),
+            ]
+            parts.append(trust.unevenness(findings))
         parts += [trust.coverage(findings), trust.calibrations(findings), trust.origin(findings)]
     subtitle: list[Child] = [moment(findings.start_us), " to ", moment(findings.end_us), f" UTC, {length}"]
     return page(f"Ice loads at {findings.source.settings.station.id}", parts, subtitle=subtitle)
 
 
 def _headline(findings: Findings) -> Child:
-    summary, settings = findings.summary, findings.source.settings
+    summary = findings.summary
+    settings = findings.source.settings
     peak_mpa, peak_us = summary.highest or (None, 0)
-    covered = 1 - findings.missing_us / (findings.end_us - findings.start_us)
     loads = [load for load in findings.timeline.highest["line_load_kn_m"].tolist() if load == load]
     figures = [
         (
             "Highest local peak",
-            peak_mpa and f"{peak_mpa:.2f} MPa",
+            None if peak_mpa is None else f"{peak_mpa:.2f} MPa",
             moment(peak_us) if summary.highest else None,
         ),
         (
@@ -43,20 +49,8 @@ def _headline(findings: Findings) -> Child:
         ),
         (
             "Period with scans",
-            percent(covered),
+            percent(findings.covered_share),
             f"{percent(summary.quality['good'] / max(summary.windows, 1))} of windows good",
         ),
     ]
-    warnings = []
-    if not summary.highest:
-        zero = " Take a zero with `ifms calibrate zero`." * ("calibration:no_zero" in summary.flags)
-        warnings.append(notice(f"No window in this period has figures outside a test.{zero}", "bad"))
-    elif peak_mpa not in findings.timeline.highest["good_mpa"]:
-        warnings.append(notice("The highest peak comes from a suspect window."))
-    if covered < 0.99:
-        warnings.append(
-            notice(
-                f"Scans are missing for {duration(findings.missing_us)}. A higher load may have fallen there."
-            )
-        )
-    return tiles(figures), warnings
+    return tiles(figures)
