@@ -4,15 +4,17 @@ No command here deletes anything, and each goes on a line of its own.
 """
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 from drivers.dt80.answers import StoreListing, midnight_us, parse_listing, time_of_day_us
-from drivers.dt80.dialogue import Dialogue, NoAnswerError, Reply
-from drivers.dt80.job import Job, Schedule
+from drivers.dt80.dialogue import ANSWER_TIMEOUT_S, Dialogue, NoAnswerError, Reply
+from drivers.dt80.job import Channel, Job, Schedule
 from drivers.dt80.protocol import XON, Refusal, UnloadEnd
 from drivers.dt80.records import DataRecord
+from drivers.dt80.values import parse_value
+from drivers.scans import Status
 from drivers.times import SECOND_US, to_datetime
 
 WAKING_S = 1.0
@@ -33,6 +35,8 @@ PARAMETERS: Mapping[int, int] = {
     41: 3,  # milliseconds
 }
 SWITCHES = ("/H", "/R", "/e")  # fixed format, real-time data on, echo off
+
+Readings = list[tuple[float, Status]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,6 +112,30 @@ class Dt80:
         """
         moment = to_datetime(stamp_us)
         self._dialogue.tell(f"T={moment:%H:%M:%S}", *["P31=1", f"D={moment:%d/%m/%Y}"] * with_date)
+
+    async def read_now(self, channels: Sequence[Channel]) -> Readings | Refusal | None:
+        """Read channels once, outside any job. Return None if the answer can't be understood."""
+        line = " ".join(channel.text() for channel in channels)
+        answer = await self._dialogue.ask(line, timeout_s=ANSWER_TIMEOUT_S + len(channels), settle=True)
+        if answer.refusal:
+            return answer.refusal
+        readings = [
+            each for record in answer.immediate for each in zip(record.values, record.status, strict=True)
+        ]
+        if len(readings) < len(channels):
+            # In free format, each is a line of its name, its value and its unit.
+            values = {words[0]: words[1] for text in answer.texts if len(words := text.split()) > 1}
+            readings = [
+                parse_value(values[each.label].replace(",", ".")) for each in channels if each.label in values
+            ]
+        return readings[: len(channels)] if len(readings) >= len(channels) else None
+
+    async def free_memory_kb(self) -> tuple[float, float] | None:
+        """Return the free and the used memory, from the system variables 1 and 2, if the logger tells."""
+        found = await self.read_now([Channel("free", "1SV"), Channel("used", "2SV")])
+        if isinstance(found, list) and all(status == Status.OK for _, status in found):
+            return found[0][0], found[1][0]
+        return None
 
     async def enter_job(self, job: Job) -> Refusal | None:
         """Enter a job line by line: after a refused `BEGIN`, the next line alone would become a job."""

@@ -27,9 +27,13 @@ class Channel:
     source: str  # such as 1R(4W,II)
     unit: str = ""
 
+    @property
+    def label(self) -> str:
+        """Its name as the logger is given it, with nothing in it that could end the quotes."""
+        return re.sub(r"[^\w.-]", "_", self.name, flags=re.ASCII)
+
     def text(self) -> str:
-        name = re.sub(r"[^\w.-]", "_", self.name, flags=re.ASCII)
-        label = f'"{name}~{self.unit}"' if self.unit else f'"{name}"'
+        label = f'"{self.label}~{self.unit}"' if self.unit else f'"{self.label}"'
         kind, _, options = self.source.removesuffix(")").partition("(")
         return f"{kind}({options},{label})" if options else f"{kind}({label})"
 

@@ -41,6 +41,31 @@ class Line(Protocol):
         """Close the port and give up the claim to it."""
 
 
+class LineWrapper:
+    """A line that passes everything on to another, for subclasses that watch the traffic."""
+
+    def __init__(self, line: Line) -> None:
+        self._line = line
+
+    def claim(self) -> None:
+        self._line.claim()
+
+    async def open(self, on_data: Callable[[bytes], None], on_lost: Callable[[OSError], None]) -> None:
+        await self._line.open(on_data, on_lost)
+
+    def send(self, data: bytes) -> None:
+        self._line.send(data)
+
+    def check(self) -> None:
+        self._line.check()
+
+    def close(self) -> None:
+        self._line.close()
+
+    def release(self) -> None:
+        self._line.release()
+
+
 class Descriptor:
     """What serial devices and sockets share: reading on the event loop, and writing without a wait."""
 

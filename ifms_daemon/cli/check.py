@@ -20,9 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    settings = settings_of(arguments)
-
-    from dataclasses import asdict
+    settings = settings_of(arguments, warn=False)
 
     from ifms_daemon.service.check.checks import run_checks
 
@@ -34,5 +32,5 @@ def run(arguments: argparse.Namespace) -> int:
             print(f"{verdict:<8}{result.name:<13}{format_cell(result.message)}", flush=True)
     ok = all(result.verdict != "fail" for result in results)
     if arguments.json:
-        print(json.dumps({"ok": ok, "checks": [asdict(result) for result in results]}, indent=2))
+        print(json.dumps({"ok": ok, "checks": [result.document() for result in results]}, indent=2))
     return 0 if ok else 1

@@ -19,8 +19,10 @@ COMMANDS = {
     "demo": "watch the daemon measure a storm on an emulated logger",
     "init": "write starting settings",
     "check": "try the settings, logger, broker and database",
+    "commission": "measure the logger on the first day, and say what to change",
     "run": "run the daemon",
     "status": "show the running daemon's state",
+    "alarms": "list alarms and their history, or acknowledge one",
     "calibrate": "run the checklist B1 to B12, take zeros, fit gains, revise a period",
     "inspect": "show what a logger file holds",
     "replay": "compute window records from logs or from the store",
@@ -30,7 +32,7 @@ COMMANDS = {
     "report": "write a period's results as one HTML file",
     "plan": "find the gauges that give the least error",
     "assess": "compute design loads, extremes and dynamics",
-    "emulate": "run an emulated DT80 on a pseudo-terminal",
+    "emulate": "run an emulated logger on a pseudo-terminal",
 }
 
 _EXAMPLES = """examples:

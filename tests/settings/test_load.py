@@ -43,7 +43,7 @@ def test_the_commented_sinks_are_valid_once_switched_on(tmp_path):
         ("x_m = 0.381,", "x_m = 381,", ["gauges.V1.x_m", "off the plate"]),
         ("height_m = 1.524", "height_m = 1524", ["plate.height_m", "10"]),
         ("height_m = 1.524", "height_m = nan", ["plate.height_m"]),
-        ("height_m = 1.524", "height_m = 1,524", ["line 16", "point"]),
+        ("height_m = 1.524", "height_m = 1,524", ["line 18", "point"]),
         ("height_m = 1.524", "", ["plate.height_m", "required"]),
         ('mode = "control"', 'mode = "listening"', ["logger.mode", "listen"]),
         ('timezone = "UTC"', 'timezone = "Lake/Superior"', ["logger.timezone"]),

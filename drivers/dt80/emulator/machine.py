@@ -52,7 +52,7 @@ class Machine:
         self.scanning = True
         self.watchers: list[Callable[[Taken], None]] = []
         self.zone = zone if quirks.follows_daylight_saving else None
-        self._signal = signal
+        self.signal = signal
         self._random = random.Random(seed)
         self._busy_until_us = 0
         self._waiting = ""  # the schedule whose scan is overdue
@@ -98,7 +98,7 @@ class Machine:
     def read(self, channels: tuple[Channel, ...], time_us: Ints) -> tuple[Floats, Codes]:
         """Read the channels one after another, in scans that begin at these times."""
         delays_us = np.array([0, *self.reading_times_us(channels)[:-1]]).round().astype(np.int64).cumsum()
-        values, status = self._signal(channels, time_us + delays_us[:, None])
+        values, status = self.signal(channels, time_us + delays_us[:, None])
         for row, channel in enumerate(channels):
             if channel.unit != "Ohm":
                 continue

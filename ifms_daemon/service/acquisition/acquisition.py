@@ -13,7 +13,7 @@ from ifms_daemon.service.acquisition.ice_follower import IceFollower
 from ifms_daemon.service.acquisition.logger_change import LoggerWatch
 from ifms_daemon.service.acquisition.scan_rate import ScanRate
 from ifms_daemon.service.acquisition.source.host import HostClock
-from ifms_daemon.service.acquisition.source.protocol import Sampling, Source
+from ifms_daemon.service.acquisition.source.protocol import Sampling, ScanSource
 from ifms_daemon.service.acquisition.source.recorder import Recorder
 from ifms_daemon.service.acquisition.state import LoggerState
 from ifms_daemon.service.acquisition.storm import StormPolicy
@@ -34,7 +34,7 @@ class Acquisition:
         on_scans: Callable[[ScanBlock], None],
         *,
         host: HostClock | None = None,
-        make_source: Callable[[Settings, Recorder, HostClock], Source] = source_for,
+        make_source: Callable[[Settings, Recorder, HostClock], ScanSource] = source_for,
     ) -> None:
         self.on_calibration: Callable[[Calibration], None] = lambda _: None
         self._settings = settings

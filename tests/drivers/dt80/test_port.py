@@ -14,7 +14,8 @@ import pytest
 from drivers.dt80.line import PortBusyError
 from drivers.dt80.port import line_to
 from drivers.errors import InputError
-from ifms_daemon.service.acquisition import Acquisition, probe
+from ifms_daemon.service.acquisition import Acquisition
+from ifms_daemon.service.acquisition.dt80.probe import probe
 from ifms_daemon.simulate.emulation import Emulation, emulated_logger
 from ifms_daemon.simulate.rig import Rig
 from ifms_daemon.store.store import Store

@@ -45,7 +45,7 @@ class SourceCheck:
     warnings: tuple[str, ...] = ()  # what doesn't keep scans from coming
 
 
-class Source(Protocol):
+class ScanSource(Protocol):
     def claim(self) -> None:
         """Take the port or file. Raise InputError if it can never work; one that is absent is no error."""
 

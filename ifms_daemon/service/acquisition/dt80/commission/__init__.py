@@ -1,0 +1,1 @@
+"""`ifms commission`: measure a logger, and judge the settings by it."""

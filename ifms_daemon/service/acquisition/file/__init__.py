@@ -1,0 +1,1 @@
+"""Logs that another program appends to, as a source of scans."""
