@@ -6,7 +6,7 @@ import os
 import pytest
 
 from tests.support.processes import DaemonProcess, EmulatorProcess, write_daemon_station
-from tests.support.stations import station_tables
+from tests.support.stations import station_tables, write_station
 
 TABLES = station_tables()
 
@@ -29,7 +29,7 @@ def results(ifms, config, name):
     ],
 )
 def test_it_judges_the_settings(ifms, tmp_path, sections, start):
-    (found,) = results(ifms, write_daemon_station(tmp_path, **sections), "settings")
+    (found,) = results(ifms, write_station(tmp_path, logger={"port": "absent"}, **sections), "settings")
     assert found.startswith(start)
 
 
