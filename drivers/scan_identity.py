@@ -107,9 +107,16 @@ def _drop_inexact_copies(block: ScanBlock, keep: Bools, inexact: Bools, origins:
         if copy not in original_of and original not in taken:
             original_of[copy] = original
             taken.add(original)
-    # One match alone may be chance, where two stretches meet.
-    if len(original_of) > 1 or spread.any():
-        keep[list(original_of)] = False
+    matched = list(original_of)
+    if spread.any() or _has_two_in_a_row(block.time_us[matched], block.time_us[keep & inexact]):
+        keep[matched] = False
+
+
+def _has_two_in_a_row(matched_us: Ints, all_us: Ints) -> bool:
+    """Tell a copied stretch from lone matches, which come by chance where stretches at two rates meet."""
+    if len(matched_us) < 2:
+        return False
+    return bool(np.diff(np.sort(matched_us)).min() <= 1.5 * np.median(np.diff(np.sort(all_us))))
 
 
 def _neighbours(block: ScanBlock, keep: Bools) -> Iterator[tuple[Ints, Ints]]:

@@ -164,8 +164,8 @@ class Store:
         damage = None
         if self._database.damage and self._database.write_error:
             damage = (
-                f"The store is damaged ({self._database.damage}), and no new one can be made beside it. "
-                "Make room on the disk; until then new scans are held in memory."
+                f"The store is damaged ({self._database.damage}), and new scans are held in memory until "
+                "what it holds has been saved. Make room on the disk if it is full."
             )
         elif aside:
             damage = (

@@ -68,6 +68,12 @@ def test_every_fifth_scan_of_a_quiet_plate_is_no_cut_copy_of_its_neighbours():
     assert_same_scans([kept(block.take(slice(None, None, 5)), block)], block)
 
 
+def test_a_fast_stretch_between_two_calm_ones_takes_none_of_their_scans():
+    calm = quiet(30, SECOND_US).take(np.r_[0:10, 20:30])
+    fast = quiet(54, 200_000, late_us=9_200_000)
+    assert len(kept(calm, fast)) == 74
+
+
 def test_two_schedules_at_one_time_are_two_scans():
     calm, storm = (replace(quiet(3, SECOND_US), schedule=np.full(3, ord(each), np.uint8)) for each in "AB")
     assert len(kept(calm, storm)) == 6

@@ -34,6 +34,7 @@ SEVERITIES: Mapping[str, Severity] = {
     "low_disk": "warning",
     "logger_job": "warning",
     "logger_changed": "warning",
+    "logger_file": "warning",
     "logger_slow": "warning",
     "scans_lost": "warning",
     "clock_estimated": "warning",

@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 AGAIN_S = 60.0
 RETRY_WHOLE_S = 3600.0
 FIRST_RETRY_S = 2.0
+QUICK_SALVAGE_BYTES = 10_000_000  # a second or two; a winter takes minutes
 
 
 class Repair:
@@ -35,6 +36,13 @@ class Repair:
     @property
     def is_due(self) -> bool:
         return self.damage is not None and time.monotonic() >= self._after_s
+
+    @property
+    def is_lengthy(self) -> bool:
+        """Whether a salvage is due or under way that nobody should wait for."""
+        with suppress(OSError):
+            return self.is_due and self._path.stat().st_size > QUICK_SALVAGE_BYTES
+        return False
 
     def note_unusable(self, error: Exception) -> None:
         """Take damage that keeps the file from being used at all."""

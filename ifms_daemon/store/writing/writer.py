@@ -74,6 +74,9 @@ class QueuedDatabase(Database):
                 self._read_or_raise(read)
             except (sqlite3.DatabaseError, OSError) as error:
                 self._failed(error)
+                if self._repair.is_lengthy:
+                    self._retry_after = 0.0  # left to the thread, so that live values needn't wait
+                    break
             else:
                 self.write_error = None
                 self._retry_after = 0.0
@@ -105,7 +108,9 @@ class QueuedDatabase(Database):
         self._thread.start()
 
     def flush(self) -> bool:
-        """Commit now and wait for it. Return whether the disk took it."""
+        """Commit now and wait for it, unless a long salvage comes first. Return whether the disk took it."""
+        if self._repair.is_lengthy:
+            return False
         with self._wake:
             self._flushes_asked = ticket = self._flushes_asked + 1
             self._wake.notify_all()

@@ -2,6 +2,7 @@
 
 import os
 import sqlite3
+import threading
 from contextlib import closing
 from shutil import copytree
 
@@ -113,6 +114,20 @@ def test_a_damaged_store_on_a_full_disk_gives_its_calibrations_and_is_saved_whol
     with store:
         assert_rejoined(store)
         assert len(salvage.set_aside_files(path)) == 1
+
+
+def test_a_start_does_not_wait_for_a_long_salvage(settings, path, monkeypatch):
+    may_end = threading.Event()
+    monkeypatch.setattr(repair, "QUICK_SALVAGE_BYTES", 0)
+    monkeypatch.setattr(repair, "salvage", lambda *a, **k: may_end.wait(60) and salvage.salvage(*a, **k))
+    path.write_bytes(b"\xff" * 100 + path.read_bytes()[100:])
+    with Store.for_daemon(settings) as store:
+        try:
+            assert calibrations_in(store) == [AUTUMN]
+            log_on(store)
+        finally:
+            may_end.set()
+        assert_rejoined(store)
 
 
 @pytest.mark.parametrize("obstacle", ["data", "data/ifms.sqlite/x"])
