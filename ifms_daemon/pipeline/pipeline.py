@@ -11,7 +11,7 @@ from ifms_daemon.mechanics.influence import Influence
 from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.inputs.ice import water_level_memory_us
 from ifms_daemon.pipeline.inversion.screening import Row, Screened, Screening
-from ifms_daemon.pipeline.quality import control as quality
+from ifms_daemon.pipeline.quality.control import quality_memory_us
 from ifms_daemon.pipeline.windows.assembly import records_of
 from ifms_daemon.pipeline.windows.records import Records
 from ifms_daemon.pipeline.windows.spans import TICK_US, Spans
@@ -42,7 +42,7 @@ class Output:
 
 def warm_up_span_us(settings: Settings) -> int:
     """No record depends on scans from longer than this before its end."""
-    memory_us = max(quality.MEMORY_US, water_level_memory_us(settings))
+    memory_us = max(quality_memory_us(settings), water_level_memory_us(settings))
     return memory_us + round(settings.window.length_s * SECOND_US)
 
 

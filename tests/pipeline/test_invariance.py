@@ -74,7 +74,7 @@ def test_scan_by_scan_equals_one_block():
 
 
 @settings(max_examples=4)
-@given(seed=st.integers(0, 1000), second=st.integers(6000, 8900))
+@given(seed=st.integers(0, 1000), second=st.integers(7000, 8900))
 def test_a_period_computed_after_its_warm_up_equals_the_same_period_of_the_whole(seed, second):
     block, config = troubled_scans(seed, 9000), station(window={"step_s": 5})
     start_us = START_US + second * SECOND_US

@@ -17,6 +17,7 @@ from tests.support.scans import (
 )
 from tests.support.stations import station
 
+EVEN = {"patchiness": 0}
 EACH_SECOND = {"window": {"length_s": 1}}
 
 
@@ -85,7 +86,7 @@ def test_a_stuck_gauge_is_named_within_two_minutes_also_across_a_gap():
     second = scans_under(band_load(np.zeros(40)), start_us=START_US + 600 * SECOND_US, seed=1)
     block = ScanBlock.join([first, second])
     block.values[block.channels.index("H5")] = 349.7764
-    assert [each["flags"] for each in fields_of(block)] == [""] * 59 + ["H5:stuck"] * 21
+    assert [each["flags"] for each in fields_of(block)] == [""] * 40 + ["H5:stuck"] * 40
 
 
 @pytest.mark.parametrize("gauge", ["H1", "H2", "H3", "H4", "H5", "V1", "V2", "V3"])
@@ -174,7 +175,7 @@ def test_when_r0_fails_the_record_says_so_and_its_last_good_level_is_used(fault)
         spoil(block, "R0", slice(200, None))
     else:
         add_microstrain(block, "R0", slice(200, None), 300)
-    fields = fields_of(block)
+    fields = fields_of(block, ice=EVEN)
     assert {each["flags"] for each in fields[:200]} == {""}
     reason = {"open": "over_range", "jump": "jump"}[fault]
     assert {each["flags"] for each in fields[200:]} == {f"R0:{reason} temperature:uncompensated"}

@@ -139,7 +139,7 @@ def test_windows_with_a_scan_under_test_are_marked():
 
 def test_thickness_comes_from_the_most_trusted_fresh_source_and_nonsense_counts_as_none():
     ages = {"radiometer_max_age_s": 20, "drilled_max_age_s": 5}
-    settings = station(ice={"thickness_m": None} | ages, window={"length_s": 1})
+    settings = station(ice={"thickness_m": None, "patchiness": 0} | ages, window={"length_s": 1})
     readings = [
         ThicknessReading(START_US + at * SECOND_US, metres, source)
         for at, metres, source in [(2, 0.5, "radiometer"), (5, 0.6, "drilled"), (30, -4.0, "radiometer")]

@@ -52,6 +52,6 @@ def groups(*keys: NDArray[Any]) -> Iterator[tuple[int, Members]]:
 
 def pick(table: NDArray[Any], rows: tuple[int, ...], scans: Members) -> NDArray[Any]:
     """Some rows of some scans, without a copy where both are adjacent."""
-    adjacent = rows == tuple(range(rows[0], rows[-1] + 1))
+    adjacent = rows[0] <= rows[-1] and rows == tuple(range(rows[0], rows[-1] + 1))
     chosen = table[:, scans] if isinstance(scans, slice) else table.take(scans, axis=1)
     return chosen[rows[0] : rows[-1] + 1] if adjacent else chosen[list(rows)]

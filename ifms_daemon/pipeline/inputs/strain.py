@@ -12,6 +12,7 @@ from drivers.scans import ScanBlock
 from drivers.times import DAY_US
 from ifms_daemon.pipeline.inputs.calibration import ALWAYS_US, Calibration, GaugeCalibration
 from ifms_daemon.pipeline.inputs.conditions import Conditions
+from ifms_daemon.pipeline.inputs.noise import ChannelNoise, channel_noise
 from ifms_daemon.settings.model import Settings
 
 
@@ -39,7 +40,7 @@ class Scales:
     per_unit: Floats
     gain: Floats
     reference_share: Floats
-    noise: tuple[float, ...]
+    noise: ChannelNoise
 
     def apparent(self, values: Floats, time_us: Ints) -> Floats:
         """Each gauge's strain by its own reading alone."""
@@ -137,5 +138,7 @@ def _scales(settings: Settings, calibration: Calibration) -> Scales:
             ]
         ),
         reference_share=np.array([[1 + gauge.r0_mismatch] for gauge in loaded]),
-        noise=tuple(gauge.noise_microstrain * 1e-6 for gauge in loaded),
+        noise=channel_noise(
+            gauges, [settings.gauges[name] for name in channels], settings.reference is not None
+        ),
     )

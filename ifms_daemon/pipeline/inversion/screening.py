@@ -14,10 +14,13 @@ from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.inputs.groups import Members, distinct, groups, members, pick
 from ifms_daemon.pipeline.inputs.ice import IceTop, Thickness
 from ifms_daemon.pipeline.inputs.strain import Scales, Strains
-from ifms_daemon.pipeline.inversion.solver import Solver, outside_band, solver_for
+from ifms_daemon.pipeline.inversion.solver import Solver, solver_for
+from ifms_daemon.pipeline.quality.band import outside_band
 from ifms_daemon.pipeline.quality.control import Checked, QualityControl
-from ifms_daemon.pipeline.quality.flags import TRUSTED_RIBS, Bits, Doubt, raise_flag
+from ifms_daemon.pipeline.quality.flags import DOUBTS_OF_MARKS, TRUSTED_RIBS, Bits, Doubt, raise_flag
 from ifms_daemon.settings.model import Settings
+
+_NEGATIVE_SIGMAS = 5
 
 
 class Row(IntEnum):
@@ -38,7 +41,8 @@ class Screened:
     """Scans with their first figures. The last axis of every array runs over the scans."""
 
     time_us: Ints
-    strain: Floats
+    as_read: Floats
+    strain: Floats  # brought to one time
     reference: Floats
     usable: Bools
     faults: Bits
@@ -67,13 +71,15 @@ class Screened:
         return Screened(**arrays, solver_of=solver_of, solvers=[self.solvers[each] for each in used.tolist()])
 
 
-_ARRAYS = ("time_us", "strain", "reference", "usable", "faults", "doubts", "test", "figures")
+_ARRAYS = ("time_us", "as_read", "strain", "reference", "usable", "faults", "doubts", "test", "figures")
 
 
 class Screening:
     def __init__(self, settings: Settings, conditions: Conditions, influence: Influence | None) -> None:
-        self._settings, self._influence = settings, influence
-        self._horizontal = np.array([gauge.kind == "horizontal" for gauge in settings.geometry.gauges])
+        self._settings = settings
+        self._influence = influence
+        self._clearly_negative = -settings.quality.negative_load_mpa * 1e6 * settings.plate.height_m
+        self._mid_rib = np.array([gauge.on_mid_rib for gauge in settings.geometry.gauges])
         self._quality = QualityControl(settings, influence)
         self._top = IceTop(settings)
         self._last_scan: tuple[int, int] | None = None
@@ -90,26 +96,37 @@ class Screening:
         return Screened.join([self._screen(block.take(scans), scales) for scans, scales in stretches])
 
     def _screen(self, block: ScanBlock, scales: Scales) -> Screened:
-        time_us, gauges = block.time_us, block.with_channels(scales.channels)
+        time_us = block.time_us
         test = np.zeros(len(block), np.bool_)
         for start_us, end_us in self._test_spans_us:
             if start_us <= time_us[-1] and end_us > time_us[0]:
                 test |= (time_us >= start_us) & (time_us < end_us)
-        checked = self._quality.check(gauges.values, gauges.status, time_us, scales, test)
+        thickness = self._thickness.at(time_us)
+        band = np.array([self._top.of(block, thickness), thickness])
+        checked = self._quality.check(block.with_channels(scales.channels), scales, band, test)
         self._doubt_clock(block, checked.doubts)
         if scales.doubted:
             checked.doubts[:] |= Doubt.CALIBRATION_DOUBTED.value
-        solvers, solver_of = self._solvers(block, checked, scales)
+        solvers, solver_of = self._solvers(band, checked, scales.name)
         figures = np.full((len(Row), len(block)), np.nan)
         for number, scans in members(solver_of):
             self._invert(solvers[number], checked, scans, figures)
-        clearly_negative = -self._settings.quality.negative_load_mpa * 1e6 * self._settings.plate.height_m
-        raise_flag(checked.doubts, figures[Row.LINE_LOAD] < clearly_negative, Doubt.LOAD_NEGATIVE)
-        arrays = (checked.strain, checked.reference, checked.usable, checked.faults, checked.doubts)
-        return Screened(time_us, *arrays, test, figures, solver_of, solvers)
+        return Screened(
+            time_us,
+            checked.as_read,
+            checked.strain,
+            checked.reference,
+            checked.usable,
+            checked.faults,
+            checked.doubts,
+            test,
+            figures,
+            solver_of,
+            solvers,
+        )
 
     def _doubt_clock(self, block: ScanBlock, doubts: Bits) -> None:
-        doubts |= block.marks
+        doubts |= DOUBTS_OF_MARKS[block.marks]
         # Two schedules may well fall due together; one schedule can't scan twice at once.
         repeated = np.empty(len(block), np.bool_)
         repeated[0] = self._last_scan == (block.time_us[0], block.schedule[0])
@@ -117,40 +134,43 @@ class Screening:
         self._last_scan = int(block.time_us[-1]), int(block.schedule[-1])
         raise_flag(doubts, repeated, Doubt.CLOCK_REPEATED)
 
-    def _solvers(self, block: ScanBlock, checked: Checked, scales: Scales) -> tuple[list[Solver], Ints]:
-        thickness = self._thickness.at(block.time_us)
+    def _solvers(self, band: Floats, checked: Checked, calibration: str) -> tuple[list[Solver], Ints]:
+        """Return the distinct solvers that these scans need, and each scan's place among them."""
         # In whole millimetres, so that bands recur and their operators are reused; 0 thick is no band.
-        band_mm = np.rint(np.array([self._top.of(block, thickness), thickness]) * 1000)
-        band_mm = np.where(np.isnan(band_mm).any(axis=0), 0, band_mm).astype(np.int32)
-
-        def band_at(scan: int) -> Band | None:
-            top_mm, thickness_mm = band_mm[:, scan].tolist()
-            uncertainty = self._settings.ice.uncertainty_m
-            return Band(top_mm / 1000, thickness_mm / 1000, uncertainty) if thickness_mm else None
-
-        outside = np.zeros(len(block), np.bool_)
-        if self._influence and band_mm[1].any():
-            for example, scans in groups(checked.usable, band_mm):
-                ribs = tuple(np.flatnonzero(checked.usable[:, example] & self._horizontal).tolist())
-                if ribs and (band := band_at(example)):
-                    outside[scans] = outside_band(
-                        self._influence, band, ribs, checked.strain, scans, checked.tolerance
-                    )
-            raise_flag(checked.doubts, outside, Doubt.ICE_OUTSIDE_BAND)
-        examples, solver_of = distinct(checked.usable, band_mm, outside)
+        band_mm = np.where(np.isnan(band).any(axis=0), 0, np.rint(band * 1000)).astype(np.int64)
+        outside = self._outside_band(band_mm, checked)
+        raise_flag(checked.doubts, outside, Doubt.ICE_OUTSIDE_BAND)
+        examples, solver_of = distinct(checked.usable, band_mm, checked.noise_of, outside)
         solvers = [
             solver_for(
                 self._settings,
                 self._influence,
                 tuple(np.flatnonzero(checked.usable[:, scan]).tolist()),
-                band_at(scan),
-                scales.name,
-                scales.noise,
+                self._band_of(band_mm[:, scan]),
+                calibration,
+                checked.noises[checked.noise_of[scan]],
                 band_holds=not outside[scan],
             )
             for scan in examples.tolist()
         ]
         return solvers, solver_of
+
+    def _band_of(self, band_mm: Ints) -> Band | None:
+        top_mm, thickness_mm = band_mm.tolist()
+        uncertainty = self._settings.ice.uncertainty_m
+        return Band(top_mm / 1000, thickness_mm / 1000, uncertainty) if thickness_mm else None
+
+    def _outside_band(self, band_mm: Ints, checked: Checked) -> Bools:
+        outside = np.zeros(band_mm.shape[1], np.bool_)
+        if (loads := self._quality.loads) and band_mm[1].any():
+            for example, scans in groups(checked.usable, band_mm, checked.noise_of):
+                ribs = tuple(np.flatnonzero(checked.usable[:, example] & self._mid_rib).tolist())
+                if ribs and (band := self._band_of(band_mm[:, example])):
+                    tolerance = checked.tolerances[checked.noise_of[example]]
+                    outside[scans] = outside_band(
+                        loads, band, ribs, pick(checked.strain, ribs, scans), tolerance
+                    )
+        return outside
 
     def _invert(self, solver: Solver, checked: Checked, scans: Members, figures: Floats) -> None:
         if solver.leading is None:
@@ -160,8 +180,12 @@ class Screening:
         if len(solver.horizontal) < TRUSTED_RIBS:
             checked.doubts[scans] |= Doubt.GAUGES_FEW.value
         leading = solver.leading.screen(pick(checked.strain, solver.leading.gauges, scans), local=True)
-        figures[Row.PEAK, scans], figures[Row.LINE_LOAD, scans] = leading.peak, leading.line_load
+        figures[Row.PEAK, scans] = leading.peak
         figures[Row.LOCAL_PEAK, scans] = leading.local_peak
+        figures[Row.LINE_LOAD, scans] = leading.line_load
+        if (negative := leading.line_load < self._clearly_negative).any():
+            negative &= leading.line_load < -_NEGATIVE_SIGMAS * solver.line_load_noise
+            checked.doubts[scans] |= negative * np.uint16(Doubt.LOAD_NEGATIVE)
         for operator, peak, line_load in (
             (solver.opit1, Row.OPIT1_PEAK, Row.OPIT1_LINE_LOAD),
             (solver.opit2, Row.OPIT2_PEAK, Row.OPIT2_LINE_LOAD),

@@ -1,15 +1,14 @@
 """The methods that can run for one set of gauges, one ice band and one calibration."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from drivers.arrays import Bools, Floats
 from ifms_daemon.inverse.methods import BEST_FIRST, operator_for
 from ifms_daemon.inverse.operator import Band, Method, Operator
 from ifms_daemon.mechanics.influence import Influence
-from ifms_daemon.pipeline.inputs.groups import Members, pick
-from ifms_daemon.pipeline.quality.agreement import Tolerance
+from ifms_daemon.pipeline.inputs.noise import ScanNoise
 from ifms_daemon.settings.model import Settings
 
 
@@ -17,12 +16,23 @@ from ifms_daemon.settings.model import Settings
 class Solver:
     band: Band | None
     calibration: str
+    noise: ScanNoise
     horizontal: tuple[int, ...]
     method: Method | None  # None where nothing can run
     leading: Operator | None
     sbt: Operator | None
     opit1: Operator | None
     opit2: Operator | None
+
+    @property
+    def usual_noise(self) -> float:
+        """The noise of the middle one of the plate's gauges."""
+        return sorted(self.noise.total)[len(self.noise.total) // 2]
+
+    @property
+    def line_load_noise(self) -> float:
+        """The standard deviation that noise gives the leading method's first line load."""
+        return _line_load_noise(self.leading, self.noise) if self.leading else np.nan
 
 
 def solver_for(
@@ -31,18 +41,25 @@ def solver_for(
     gauges: tuple[int, ...],
     band: Band | None,
     calibration: str,
-    noise: tuple[float, ...],
+    noise: ScanNoise,
     *,
     band_holds: bool,
 ) -> Solver:
-    """Where the strains contradict the band, the leading method does without it."""
+    """Choose the methods. Where the strains contradict the band, the leading one does without it."""
     plate = settings.geometry
-    floor = settings.inverse.tsve_floor_microstrain_per_mpa * 1e-12
 
     def operator(method: Method, band: Band | None) -> Operator | None:
-        if not gauges:
-            return None
-        return operator_for(method, plate, gauges, band, influence=influence, noise=noise, tsve_floor=floor)
+        return operator_for(
+            method,
+            plate,
+            gauges,
+            band,
+            influence=influence,
+            noise=noise.total,
+            common_noise=noise.shared,
+            patchiness=settings.ice.patchiness,
+            tsve_floor=settings.inverse.tsve_floor_microstrain_per_mpa * 1e-12,
+        )
 
     for method in (*filter(None, [settings.inverse.method]), *BEST_FIRST):
         if leading := operator(method, band if band_holds else None):
@@ -50,6 +67,7 @@ def solver_for(
     return Solver(
         band,
         calibration,
+        noise,
         tuple(gauge for gauge in gauges if plate.gauges[gauge].kind == "horizontal"),
         method if leading else None,
         leading,
@@ -59,25 +77,10 @@ def solver_for(
     )
 
 
-def outside_band(
-    influence: Influence,
-    band: Band,
-    ribs: tuple[int, ...],
-    strain: Floats,
-    scans: Members,
-    tolerance: Tolerance,
-) -> Bools:
-    """Where a rib carries a larger share of the strain than any load on the band could give it."""
-    margin = 3 * band.uncertainty
-    within = (influence.x > band.top - margin) & (influence.x < band.top + band.thickness + margin)
-    response = influence.strain[list(ribs)][:, within]
-    total = response.sum(axis=0)
-    seen = total > 0.01 * influence.strain[list(ribs)].sum(axis=0).max()
-    most = (response[:, seen] / total[seen]).max(axis=1, initial=0)
-    read = pick(strain, ribs, scans)
-    carried = abs(read.sum(axis=0))
-    outside = np.zeros(len(carried), np.bool_)
-    # A rib under the ice may carry half of it or more, and proves nothing.
-    for row in np.flatnonzero(most < 0.5).tolist():
-        outside |= read[row] > (most[row] + tolerance.share) * carried + 2 * tolerance.floor[ribs[row]]
-    return outside
+@lru_cache(maxsize=8)
+def _line_load_noise(operator: Operator, noise: ScanNoise) -> float:
+    own = np.array(noise.own)[list(operator.gauges)]
+    errors = np.column_stack((np.diag(own), np.full(len(own), noise.shared)))
+    # Magnified, as some methods damp what they take for mere noise.
+    line_loads = operator.screen(1000 * errors, local=False).line_load / 1000
+    return float(np.linalg.norm(line_loads))

@@ -1,13 +1,14 @@
-"""Do a scan's gauges agree on some load, and if not, which of them is to blame?"""
+"""Do a scan's gauges agree on some load, and if not, which of them is at fault?"""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
-from ifms_daemon.mechanics.influence import Influence
 from ifms_daemon.pipeline.inputs.groups import groups, pick
-from ifms_daemon.pipeline.quality.feasibility import cone_of
+from ifms_daemon.pipeline.quality.feasibility import feasibility_of
+from ifms_daemon.pipeline.quality.loads import LoadRange
 from ifms_daemon.pipeline.quality.outliers import log_evidence
 
 # One that is this much less likely than the likeliest is no suspect.
@@ -16,7 +17,10 @@ _ODDS = 10
 
 @dataclass(frozen=True, slots=True)
 class Tolerance:
-    floor: Floats  # strain, for each of the plate's gauges
+    """How far sound readings may lie from the strains of the true load."""
+
+    own: Floats  # strain, for each of the plate's gauges
+    shared: float  # strain, for all of them together, by R0's error
     share: float  # of the scan's largest strain
 
 
@@ -29,7 +33,10 @@ class Conflicts:
     reference_suspect: Bools
 
     def culprits(self, *clues: Bools) -> Bools:
-        """The one suspect, or of several the one to which a clue points. Clues are shaped like `suspects`."""
+        """Pick the only suspect, or of several the one to which a clue points.
+
+        Clues are shaped like `suspects`.
+        """
         found: Bools = self.suspects & (self.suspects.sum(axis=0) + self.reference_suspect == 1)
         for clue in clues:
             pointed = self.suspects & clue
@@ -38,24 +45,30 @@ class Conflicts:
 
 
 def find_conflicts(
-    influence: Influence,
+    loads: LoadRange,
     strain: Floats,
     usable: Bools,
     compensated: Bools,
     temperature: Floats,
-    tolerance: Tolerance,
+    tolerances: Sequence[Tolerance],
+    tolerance_of: Ints,
 ) -> Conflicts:
-    """`temperature` is the direction in which an error of R0 moves the gauges."""
+    """Find the scans that no load explains, each by the tolerance that `tolerance_of` picks for it.
+
+    `temperature` is the direction in which an error of R0 moves the gauges.
+    """
     parts = [(np.empty(0, np.int64), np.empty((len(strain), 0), np.bool_), np.empty(0, np.bool_))]
-    for example, scans in groups(usable, compensated):
+    for example, scans in groups(usable, compensated, tolerance_of):
         gauges = tuple(np.flatnonzero(usable[:, example]).tolist())
         if not gauges:
             continue
-        common = temperature[list(gauges)]
-        cone = cone_of(influence, gauges, None if compensated[example] else tuple(common.tolist()))
-        slack = cone.slack(tolerance.floor[list(gauges)])
+        rows = list(gauges)
+        tolerance = tolerances[tolerance_of[example]]
+        common = temperature[rows]
+        feasible = feasibility_of(loads, gauges, None if compensated[example] else tuple(common.tolist()))
+        slack = feasible.slack(tolerance.own[rows], tolerance.shared * common)
         read = pick(strain, gauges, scans)
-        beyond = cone.crossed(read, slack, tolerance.share)
+        beyond = feasible.crossed(read, slack, tolerance.share)
         if not len(beyond):
             continue
         read = read[:, beyond]
@@ -63,22 +76,20 @@ def find_conflicts(
         for row, direction in enumerate(np.eye(len(gauges))):
             # A wild reading must not widen the tolerance by which the others are judged.
             largest = abs(np.delete(read, row, axis=0)).max(axis=0, initial=0)
-            suspects[gauges[row]] = cone.mended(read, slack, direction, tolerance.share * largest)
+            suspects[gauges[row]] = feasible.mended(read, slack, direction, tolerance.share * largest)
         # Nor may an error of R0, which all the gauges share.
         spread = np.ptp(read / common[:, None], axis=0)
-        reference = cone.mended(read, slack, common, tolerance.share * spread) & compensated[example]
-        rows = [*gauges]
-        evidence = log_evidence(influence, gauges, read, np.vstack((np.eye(len(gauges)), common)))
+        reference = feasible.mended(read, slack, common, tolerance.share * spread) & compensated[example]
+        evidence = log_evidence(loads, gauges, read, np.vstack((np.eye(len(gauges)), common)))
         evidence[~np.vstack((suspects[rows], reference))] = -np.inf
         likely = evidence > evidence.max(axis=0) - np.log(_ODDS)
-        suspects[rows], reference = likely[:-1], likely[-1]
-        parts.append((np.arange(strain.shape[1])[scans][beyond], suspects, reference))
+        suspects[rows] = likely[:-1]
+        parts.append((np.arange(strain.shape[1])[scans][beyond], suspects, likely[-1]))
     return Conflicts(*(np.concatenate(columns, axis=-1) for columns in zip(*parts, strict=True)))
 
 
-def stands_alone(size: Floats, least: float, share: float) -> Bools:
-    """Where one gauge's size is over `least`, and every other's is under `share` of it or NaN."""
-    largest = np.fmax.reduce(size, axis=0)
-    notable = size >= share * largest
-    alone: Bools = notable & (notable.sum(axis=0, dtype=np.uint8) == 1) & (largest > least)
+def stands_alone(size: Floats, least: float | Floats, share: float) -> Bools:
+    """Find where one gauge's size is over `least`, and every other's is under `share` of it or NaN."""
+    notable = size >= share * np.fmax.reduce(size, axis=0)
+    alone: Bools = notable & (notable.sum(axis=0, dtype=np.uint8) == 1) & (size > least)
     return alone

@@ -1,95 +1,128 @@
-"""Quality control: flags each reading, erases none, and never waits for a later scan.
-
-Every test remembers a bounded time, so any period can be computed again from the scans just before it.
-"""
+"""Quality control: flags each reading, erases none, and never waits for a later scan."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.arrays import Bools, Codes, Floats, Ints
-from drivers.times import SECOND_US
+from drivers.arrays import Bools, Floats, Ints
+from drivers.scans import ScanBlock, Status
 from ifms_daemon.mechanics.influence import Influence
 from ifms_daemon.pipeline.inputs.forward_fill import ForwardFill
+from ifms_daemon.pipeline.inputs.noise import ScanNoise
 from ifms_daemon.pipeline.inputs.strain import Scales, gauge_rows
-from ifms_daemon.pipeline.quality import drift, reference, stuck
-from ifms_daemon.pipeline.quality.agreement import Tolerance, find_conflicts, stands_alone
+from ifms_daemon.pipeline.quality import alignment, drift, reference, stuck
+from ifms_daemon.pipeline.quality.agreement import Conflicts, Tolerance, find_conflicts, stands_alone
+from ifms_daemon.pipeline.quality.feasibility import cross_checked
 from ifms_daemon.pipeline.quality.flags import FAULT_OF_STATUS, Bits, Doubt, Fault, raise_flag
+from ifms_daemon.pipeline.quality.loads import LoadRange
+from ifms_daemon.pipeline.quality.memory import rule_memory_us
+from ifms_daemon.pipeline.quality.spikes import SpikeWatch
 from ifms_daemon.settings.model import Settings
-
-_REFERENCE_HELD_US = 2400 * SECOND_US
-MEMORY_US = (
-    max(stuck.MEMORY_US, reference.MEMORY_US)
-    + _REFERENCE_HELD_US
-    + drift.MEMORY_US
-    + 2 * reference.ADJACENT_US
-)
 
 # Standard deviations beside a gauge's noise: of its zero, and of the plate's model as a share of the load.
 _ZERO_ERROR = 2e-6
 _MODEL_ERROR = 0.015
-# No other gauge bears a reading out if they all show less than this share of its jump, or of its size.
-_LONE_JUMP, _LONE_LOAD = 0.1, 0.05
+# Of several suspects, one whose reading is five times any other's is at fault.
+_DWARFED = 0.2
+
+
+def quality_memory_us(settings: Settings) -> int:
+    """Return how long before a scan the scans lie that its flags may rest on. Each rule feeds the next."""
+    rule_us = rule_memory_us(settings)
+    # Drift is judged only by scans with a good R0, so it doesn't rest on how long R0's last value is kept.
+    longest_us = max(rule_us, drift.drift_memory_us(rule_us))
+    return rule_us + stuck.HELD_US + reference.AVERAGE_US + alignment.MEMORY_US + longest_us
 
 
 @dataclass(frozen=True, slots=True)
 class Checked:
-    strain: Floats  # (the plate's gauges, scans), after R0; NaN where there is no number
+    """Scans after quality control. The last axis of every array runs over the scans."""
+
+    as_read: Floats  # the strain of the plate's gauges, after R0; NaN where there is no number
+    strain: Floats  # the same, brought to one time
     reference: Floats
     usable: Bools
-    faults: Bits  # (`gauge_rows`, scans)
+    faults: Bits  # with the rows of `gauge_rows`
     doubts: Bits
-    tolerance: Tolerance
+    noises: tuple[ScanNoise, ...]
+    tolerances: tuple[Tolerance, ...]
+    noise_of: Ints  # each scan's place in those two
 
 
 class QualityControl:
     def __init__(self, settings: Settings, influence: Influence | None) -> None:
-        limits, rows = settings.quality, len(gauge_rows(settings))
-        self._influence = influence
-        self._gauges, self._has_reference = len(settings.geometry.gauges), settings.reference is not None
-        self._range, self._spike = limits.range_microstrain * 1e-6, limits.spike_microstrain * 1e-6
-        self._yield = settings.plate.yield_microstrain * 1e-6
+        limits = settings.quality
+        rows = len(gauge_rows(settings))
+        gauges = settings.geometry.gauges
+        memory_us = rule_memory_us(settings)
+        self.loads = influence and LoadRange(influence, settings.ice.patchiness)
+        self._gauges = len(gauges)
+        self._has_reference = settings.reference is not None
+        self._rib_x = np.full((rows, 1), np.nan)
+        self._rib_x[: len(gauges), 0] = [np.nan if each.kind == "vertical" else each.x for each in gauges]
+        self._range = limits.range_microstrain * 1e-6
         self._sigmas = limits.disagreement_sigma
-        self._stuck = stuck.StuckWatch(rows, limits.stuck_readings)
-        self._jumps = reference.JumpWatch(limits.reference_jump_microstrain * 1e-6)
-        self._reference = ForwardFill(_REFERENCE_HELD_US)
-        self._drift = influence and drift.DriftWatch(
-            influence, limits.drift_microstrain * 1e-6, self._sigmas * _MODEL_ERROR
+        self._stuck = stuck.StuckWatch(
+            rows, limits.stuck_readings, memory_us, has_reference=self._has_reference
         )
-        self._last_us: int | None = None
-        self._last_apparent, self._last_strain = np.full(rows, np.nan), np.full(self._gauges, np.nan)
+        self._jumps = reference.JumpWatch(limits.reference_jump_microstrain * 1e-6, memory_us)
+        self._average = reference.ReferenceAverage()
+        self._last_good_reference = ForwardFill(memory_us)
+        self._alignment = alignment.Alignment(settings)
+        self._spikes = SpikeWatch(
+            len(gauges), limits.spike_microstrain * 1e-6, settings.plate.yield_microstrain * 1e-6, memory_us
+        )
+        self._drift = self.loads and drift.DriftWatch(
+            self.loads, limits.drift_microstrain * 1e-6, self._sigmas * _MODEL_ERROR, memory_us
+        )
 
-    def check(self, values: Floats, status: Codes, time_us: Ints, scales: Scales, test: Bools) -> Checked:
-        """One or more scans, in time order, with rows as in `gauge_rows`."""
-        if self._last_us is None or time_us[0] - self._last_us > reference.ADJACENT_US:
-            self._last_apparent[:], self._last_strain[:] = np.nan, np.nan
-        self._last_us = int(time_us[-1])
-        doubts = np.zeros(len(time_us), np.uint16)
-        apparent, faults, usable = self._check_each_reading(values, status, time_us, scales, doubts)
-        compensation, compensated = self._compensation(apparent, time_us, faults, usable)
-        self._last_apparent = apparent[:, -1].copy()
+    def check(self, block: ScanBlock, scales: Scales, band: Floats, test: Bools) -> Checked:
+        """Check one or more scans in time order, whose channels are `scales.channels`.
+
+        `band` has the ice's top and thickness as its rows, NaN where unknown.
+        """
+        time_us = block.time_us
+        doubts = np.zeros(len(block), np.uint16)
+        apparent, faults, usable = self._check_each_reading(block, scales, doubts)
+        self._check_stuck(block, apparent, scales, band, faults, usable)
+        compensation, compensated, averaged = self._compensation(apparent, time_us, scales, faults, usable)
         if not (doubts & Doubt.CALIBRATION_NO_ZERO.value).any():
             raise_flag(doubts, ~compensated, Doubt.TEMPERATURE_UNCOMPENSATED)
+        as_read = scales.compensated(apparent, compensation)
+        usable = usable[: self._gauges]
+        aligned = self._alignment.align(
+            as_read, time_us, block.status != Status.NOT_READ.value, usable, scales
+        )
+        noises = (scales.noise.single, *filter(None, [scales.noise.averaged]))
         checked = Checked(
-            scales.compensated(apparent, compensation),
-            apparent[-1].copy() if self._has_reference else np.full(len(time_us), np.nan),
-            usable[: self._gauges],
+            as_read,
+            aligned.strain,
+            apparent[-1].copy() if self._has_reference else np.full(len(block), np.nan),
+            usable,
             faults,
             doubts,
-            Tolerance(self._sigmas * np.hypot(scales.noise, _ZERO_ERROR), self._sigmas * _MODEL_ERROR),
+            noises,
+            tuple(map(self._tolerance, noises)),
+            averaged.astype(np.int64),
         )
-        self._check_together(
-            checked, time_us, compensated, (scales.gain * scales.reference_share)[:, 0], test
-        )
+        self._check_together(checked, time_us, scales, compensated, aligned, test)
         return checked
 
+    def _tolerance(self, noise: ScanNoise) -> Tolerance:
+        sigmas = self._sigmas
+        return Tolerance(
+            sigmas * np.hypot(noise.own, _ZERO_ERROR), sigmas * noise.shared, sigmas * _MODEL_ERROR
+        )
+
     def _check_each_reading(
-        self, values: Floats, status: Codes, time_us: Ints, scales: Scales, doubts: Bits
+        self, block: ScanBlock, scales: Scales, doubts: Bits
     ) -> tuple[Floats, Bits, Bools]:
+        """Return each reading's own strain, its faults, and whether it is a possible number."""
+        status = block.status
         faults = FAULT_OF_STATUS[status] if status.max() > 1 else np.zeros(status.shape, np.uint16)
-        read = status == 0
+        read = status == Status.OK.value
         with np.errstate(over="ignore", invalid="ignore"):
-            apparent = scales.apparent(values, time_us)
+            apparent = scales.apparent(block.values, block.time_us)
         usable = (apparent <= self._range) & (apparent >= -self._range) & read
         if (failed := read & ~usable).any():
             no_zero = np.isnan(scales.zero)
@@ -99,81 +132,107 @@ class QualityControl:
                 doubts |= Doubt.CALIBRATION_NO_ZERO.value
             else:
                 raise_flag(faults, failed & no_zero, Fault.NO_ZERO)
-        if (flat := self._stuck.stuck(values, time_us, usable)).any():
-            raise_flag(faults, flat, Fault.STUCK)
-            # If every gauge is flat there is nothing better to go by, so the figures stand, as suspect.
-            usable[: self._gauges] &= ~(flat & (usable & ~flat)[: self._gauges].any(axis=0))[: self._gauges]
-            usable[self._gauges :] &= ~flat[self._gauges :]
+        if scales.noise.noisy.any():
+            raise_flag(faults, usable & scales.noise.noisy[:, None], Fault.NOISY)
         return apparent, faults, usable
 
+    def _check_stuck(
+        self, block: ScanBlock, apparent: Floats, scales: Scales, band: Floats, faults: Bits, usable: Bools
+    ) -> None:
+        gauges = self._gauges
+        under_ice = (self._rib_x > band[0]) & (self._rib_x < band[0] + band[1])
+        flat = self._stuck.stuck(block.values, apparent, block.time_us, usable, scales.noise, under_ice)
+        if flat.any():
+            raise_flag(faults, flat, Fault.STUCK)
+            # If every gauge is flat there is nothing better to go by, so the figures stand, as suspect.
+            flat[:gauges] &= (usable & ~flat)[:gauges].any(axis=0)
+            usable &= ~flat
+
     def _compensation(
-        self, apparent: Floats, time_us: Ints, faults: Bits, usable: Bools
-    ) -> tuple[Floats, Bools]:
-        """What to take off for temperature, and where that is R0's own reading."""
+        self, apparent: Floats, time_us: Ints, scales: Scales, faults: Bits, usable: Bools
+    ) -> tuple[Floats, Bools, Bools]:
+        """Return what to take off for temperature, where R0 gave that, and where it is R0's average."""
+        averaged = np.zeros(len(time_us), np.bool_)
         if not self._has_reference:
-            return np.zeros(len(time_us)), np.ones(len(time_us), np.bool_)
-        jumped = self._jumps.jumped(apparent, self._last_apparent, time_us)
+            return np.zeros(len(time_us)), ~averaged, averaged
+        jumped = self._jumps.jumped(apparent, time_us, scales.noise)
         raise_flag(faults[-1], jumped, Fault.JUMP)
         good = usable[-1] & ~jumped
-        held = self._reference.fill(apparent[-1], time_us, good)
-        return (held if good.all() else np.nan_to_num(held)), good
+        level = apparent[-1]
+        if scales.noise.averaged:
+            level, averaged = self._average.averaged(level, time_us, good, scales.noise.reference)
+        held = self._last_good_reference.fill(level, time_us, good)
+        return (held if good.all() else np.nan_to_num(held)), good, averaged
 
     def _check_together(
-        self, checked: Checked, time_us: Ints, compensated: Bools, temperature: Floats, test: Bools
+        self,
+        checked: Checked,
+        time_us: Ints,
+        scales: Scales,
+        compensated: Bools,
+        aligned: alignment.Aligned,
+        test: Bools,
     ) -> None:
-        usable, faults = checked.usable, checked.faults[: self._gauges]
+        """Judge each gauge by the others."""
+        usable = checked.usable
+        faults = checked.faults[: self._gauges]
+        noise = np.array(scales.noise.single.total)
+        temperature = (scales.gain * scales.reference_share)[:, 0]
         strain = checked.strain if usable.all() else np.where(usable, checked.strain, np.nan)
-        leapt, doubted = self._uncorroborated(strain, time_us)
-        explained = np.ones(len(time_us), np.bool_)
-        if self._influence:
+        lone = self._spikes.lone_readings(strain, time_us, noise, aligned.after_rough)
+        sudden = aligned.sudden
+        doubted = lone.doubted
+        spikes = lone.wild
+        if self.loads and lone.leapt.any():
+            scans = np.flatnonzero(lone.leapt.any(axis=0))
+            spikes[:, scans] |= lone.leapt[:, scans] & cross_checked(self.loads, usable[:, scans])
+        if spikes.any():
+            raise_flag(faults, spikes, Fault.SPIKE)
+            usable &= ~spikes
+        if self.loads and self._drift:
+            counted = compensated & ~test & ~sudden & ~(lone.leapt | spikes).any(axis=0)
+            if drifts := self._drift.watch(strain, time_us, counted, temperature, scales.noise):
+                # Where no neighbour can stand in, a load far above the drift is better read with the gauge.
+                drifted = abs(strain - drifts.level) < self._spikes.least_leap(noise)
+                if drifts.moved.any():
+                    drifted |= drifts.moved & cross_checked(self.loads, usable)
+                # The last gauge is never left out.
+                drifted &= usable & (usable & ~drifted).any(axis=0)
+                raise_flag(faults, drifted, Fault.DRIFT)
+                usable &= ~drifted
+                doubted |= drifts.moved | drifts.odd | ~np.isnan(drifts.level)
             found = find_conflicts(
-                self._influence, strain, usable, compensated, temperature, checked.tolerance
+                self.loads, strain, usable, compensated, temperature, checked.tolerances, checked.noise_of
             )
-            if len(scans := found.scans):
-                explained[scans] = False
-                clues = leapt[:, scans], stands_alone(abs(strain[:, scans]), 0, 2 * _LONE_JUMP)
-                culprits = found.culprits(*clues)
-                # The last gauge is never left out: with nothing beside it, its reading is a negative load.
-                culprits &= usable[:, scans].sum(axis=0) > 1
-                unsolved = ~culprits.any(axis=0)
-                faults[:, scans] |= culprits * np.where(clues[0], Fault.SPIKE, Fault.DISAGREES).astype(
-                    np.uint16
-                )
-                usable[:, scans] &= ~culprits
-                doubted[:, scans] |= found.suspects & unsolved
-                self._flag_unsolved(checked, scans[unsolved], found.reference_suspect[unsolved], strain)
-        if self._drift:
-            levels, odd = self._drift.watch(strain, time_us, explained & compensated & ~test, temperature)
-            if odd is not None:
-                doubted |= odd
-            for gauge, level in levels.items():
-                # A load far above the drift is better read with this gauge than without it.
-                unmoved = abs(strain[gauge] - level) < self._spike
-                raise_flag(faults[gauge], unmoved, Fault.DRIFT)
-                usable[gauge] &= ~unmoved
-                doubted[gauge] |= ~np.isnan(level)
+            if len(found.scans):
+                doubted[:, found.scans] |= self._settle(self.loads, found, checked, lone.leapt, sudden)
         raise_flag(faults, doubted & usable, Fault.DOUBTED)
 
-    def _uncorroborated(self, strain: Floats, time_us: Ints) -> tuple[Bools, Bools]:
-        """The readings that leapt while no other did, and all those that rest on their own word."""
-        before, self._last_strain = self._last_strain, strain[:, -1].copy()
-        size = abs(strain)
-        step = np.empty_like(strain)
-        np.subtract(strain[:, 1:], strain[:, :-1], out=step[:, 1:])
-        step[:, 0] = strain[:, 0] - before
-        step[:, 1:][:, np.diff(time_us) > reference.ADJACENT_US] = np.nan
-        leapt = stands_alone(np.abs(step, out=step), self._spike, _LONE_JUMP)
-        if leapt.any():
-            # The way back from a spike is no spike.
-            leapt[:, 1:] &= size[:, 1:] > size[:, :-1]
-            leapt[:, 0] &= size[:, 0] > abs(before)
-        doubted = leapt | stands_alone(size, self._spike, _LONE_LOAD) | (size > self._yield)
-        return leapt, doubted
-
-    def _flag_unsolved(self, checked: Checked, scans: Ints, reference_suspect: Bools, strain: Floats) -> None:
-        pulled = np.nansum(strain[:, scans], axis=0) < 0
-        checked.doubts[scans] |= np.where(pulled, Doubt.LOAD_NEGATIVE, Doubt.LOAD_UNEXPLAINED).astype(
-            np.uint16
+    def _settle(
+        self, loads: LoadRange, found: Conflicts, checked: Checked, leapt: Bools, sudden: Bools
+    ) -> Bools:
+        """Leave out the gauge at fault in each conflict, or flag the scan. Returns the suspects that stay."""
+        scans = found.scans
+        usable = checked.usable[:, scans]
+        strain = np.where(usable, checked.strain[:, scans], np.nan)
+        leapt = leapt[:, scans]
+        culprits = found.culprits(leapt, stands_alone(abs(strain), 0, _DWARFED))
+        # The last gauge is never left out: with nothing beside it, its reading is a negative load.
+        culprits &= usable.sum(axis=0) > 1
+        checked.usable[:, scans] &= ~culprits
+        unsolved = ~culprits.any(axis=0)
+        pulled = np.nansum(strain * loads.influence.strain.sum(axis=1, keepdims=True), axis=0) < 0
+        # Gauges that were read before and after a sudden change disagree through no fault of their own.
+        sudden = sudden[scans] & ~pulled
+        fault = np.where(leapt, Fault.SPIKE, Fault.DISAGREES).astype(np.uint16)
+        checked.faults[: self._gauges, scans] |= fault * (culprits & ~sudden)
+        doubt = np.select(
+            [sudden, unsolved & pulled, unsolved],
+            [Doubt.LOAD_SUDDEN, Doubt.LOAD_NEGATIVE, Doubt.LOAD_UNEXPLAINED],
         )
+        checked.doubts[scans] |= doubt.astype(np.uint16)
+        unsolved &= ~sudden
         if self._has_reference:
-            checked.faults[-1, scans[reference_suspect]] |= Fault.DOUBTED.value
+            checked.faults[-1, scans[unsolved & found.reference_suspect]] |= Fault.DOUBTED.value
+        staying: Bools = found.suspects & unsolved
+        return staying

@@ -15,17 +15,23 @@ import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
 from ifms_daemon.mechanics.influence import Influence
+from ifms_daemon.pipeline.inputs.groups import groups
+from ifms_daemon.pipeline.quality.loads import LoadRange
 
 _SCANS_IN_CACHE = 1024
+_PLAINLY = 0.12  # of the one gauge's strain
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Feasibility:
     walls: Floats  # (walls, gauges)
 
-    def slack(self, error: Floats) -> Floats:
-        """How far independent errors of this size, one a gauge, carry strain across each wall."""
-        spread: Floats = np.sqrt(self.walls**2 @ error**2)[:, None]
+    def slack(self, error: Floats, shared: Floats | None = None) -> Floats:
+        """Return how far the gauges' own errors, and one that they share, carry strain across a wall."""
+        variance = self.walls**2 @ error**2
+        if shared is not None:
+            variance += (self.walls @ shared) ** 2
+        spread: Floats = np.sqrt(variance)[:, None]
         return spread
 
     def crossed(self, strain: Floats, slack: Floats, share: float) -> Ints:
@@ -63,12 +69,21 @@ class Feasibility:
         return possible
 
 
-@lru_cache(maxsize=256)
 def cone_of(influence: Influence, gauges: tuple[int, ...], free: tuple[float, ...] | None) -> Feasibility:
-    """`free` is a direction in which the strain may lie anywhere: the temperature's, once R0 has failed."""
-    edges = influence.strain[list(gauges)]
+    return feasibility_of(LoadRange(influence), gauges, free)
+
+
+@lru_cache(maxsize=256)
+def feasibility_of(
+    loads: LoadRange, gauges: tuple[int, ...], free: tuple[float, ...] | None = None
+) -> Feasibility:
+    """Find walls around the strains that these loads can give these gauges.
+
+    `free` is a direction in which the strain may lie anywhere: the temperature's, once R0 has failed.
+    """
+    edges = loads.extremes()[list(gauges)].reshape(len(gauges), -1)
     size = np.linalg.norm(edges, axis=0)
-    probes = _probes(edges)
+    probes = _probes(loads.influence.strain[list(gauges)])
     # A load where these gauges see under a hundredth would have to be absurd to explain anything.
     seen = size > 0.01 * size.max()
     edges = edges[:, seen] / size[seen]
@@ -81,6 +96,17 @@ def cone_of(influence: Influence, gauges: tuple[int, ...], free: tuple[float, ..
     walls = walls[(walls @ edges).max(axis=1) < 1e-4]
     repeated = np.tril(walls @ walls.T > 0.995, -1).any(axis=1)
     return Feasibility(walls[~repeated])
+
+
+def cross_checked(loads: LoadRange, usable: Bools) -> Bools:
+    """Find the usable readings that no load can raise without plainly raising another usable gauge."""
+    checked = np.zeros(usable.shape, np.bool_)
+    for example, scans in groups(usable):
+        if gauges := tuple(np.flatnonzero(usable[:, example]).tolist()):
+            feasible = feasibility_of(loads, gauges, None)
+            lone = feasible.crossed(np.eye(len(gauges)), feasible.slack(np.zeros(len(gauges))), _PLAINLY)
+            checked[np.ix_(np.array(gauges)[lone], np.arange(usable.shape[1])[scans])] = True
+    return checked
 
 
 def _probes(edges: Floats) -> Floats:

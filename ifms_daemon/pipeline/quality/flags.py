@@ -1,7 +1,7 @@
 """Why a record is not `good`: bits while scans are worked on, words in the record."""
 
 from collections.abc import Sequence
-from enum import IntFlag
+from enum import IntFlag, auto
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,39 +15,41 @@ UNEXPLAINED_MISFIT = 100  # chi-squared; 99 of 100 pushing loads stay under 35
 
 
 class Fault(IntFlag):
-    """Of one reading. All but DOUBTED leave it out of the inverse."""
+    """What is wrong with one reading. All but DOUBTED and NOISY leave it out of the inverse."""
 
-    MISSING = 1
-    OVER_RANGE = 2
-    UNDER_RANGE = 4
-    ERROR = 8
-    OUT_OF_RANGE = 16
-    NO_ZERO = 32
-    STUCK = 64
-    JUMP = 128
-    SPIKE = 256
-    DISAGREES = 512
-    DRIFT = 1024
-    DOUBTED = 2048
+    MISSING = auto()
+    OVER_RANGE = auto()
+    UNDER_RANGE = auto()
+    ERROR = auto()
+    OUT_OF_RANGE = auto()
+    NO_ZERO = auto()
+    STUCK = auto()
+    JUMP = auto()
+    SPIKE = auto()
+    DISAGREES = auto()
+    DRIFT = auto()
+    DOUBTED = auto()
+    NOISY = auto()
 
 
 class Doubt(IntFlag):
-    """Of a whole scan. The first word of a name is the flag's subject."""
+    """What is in doubt about a whole scan. The first word of a name is the flag's subject."""
 
-    CLOCK_RESET = Mark.CLOCK_RESET.value
-    CLOCK_STEPPED = Mark.CLOCK_STEPPED.value
-    CLOCK_COARSE = Mark.CLOCK_COARSE.value
-    READINGS_ROUNDED = Mark.READINGS_ROUNDED.value
-    TEMPERATURE_UNCOMPENSATED = 16
-    CALIBRATION_NO_ZERO = 32
-    GAUGES_FEW = 64
-    GAUGES_NONE = 128
-    LOAD_NEGATIVE = 256
-    LOAD_UNEXPLAINED = 512
-    ICE_BEYOND_REACH = 1024
-    ICE_OUTSIDE_BAND = 2048
-    CLOCK_REPEATED = 4096
-    CALIBRATION_DOUBTED = 8192
+    CLOCK_RESET = auto()
+    CLOCK_STEPPED = auto()
+    CLOCK_COARSE = auto()
+    READINGS_ROUNDED = auto()
+    TEMPERATURE_UNCOMPENSATED = auto()
+    CALIBRATION_NO_ZERO = auto()
+    GAUGES_FEW = auto()
+    GAUGES_NONE = auto()
+    LOAD_NEGATIVE = auto()
+    LOAD_UNEXPLAINED = auto()
+    ICE_BEYOND_REACH = auto()
+    ICE_OUTSIDE_BAND = auto()
+    CLOCK_REPEATED = auto()
+    CALIBRATION_DOUBTED = auto()
+    LOAD_SUDDEN = auto()
 
 
 FAULT_OF_STATUS: Bits = np.full(256, Fault.ERROR, np.uint16)
@@ -56,13 +58,20 @@ FAULT_OF_STATUS[[Status.MISSING, Status.NOT_YET_SET]] = Fault.MISSING
 FAULT_OF_STATUS[Status.OVER_RANGE] = Fault.OVER_RANGE
 FAULT_OF_STATUS[Status.UNDER_RANGE] = Fault.UNDER_RANGE
 
+# A scan's marks become the doubts of the same names.
+DOUBTS_OF_MARKS: Bits = np.zeros(256, np.uint16)
+for _name in Mark.__members__.keys() & Doubt.__members__.keys():
+    DOUBTS_OF_MARKS[np.arange(256) & Mark[_name].value != 0] |= Doubt[_name].value
+
 
 def raise_flag(bits: Bits, where: NDArray[np.bool_], flag: Fault | Doubt) -> None:
+    """Set a flag in place."""
     if where.any():
         np.bitwise_or(bits, np.uint16(flag), out=bits, where=where)
 
 
 def flag_text(gauges: Sequence[str], faults: Sequence[int], doubts: int) -> str:
+    """Spell out each gauge's faults and the scan's doubts, as in `H3:stuck gauges:few`."""
     words = [
         f"{gauge}:{str(fault.name).lower()}"
         for gauge, bits in zip(gauges, faults, strict=True)

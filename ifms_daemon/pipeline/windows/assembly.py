@@ -11,6 +11,7 @@ from ifms_daemon.pipeline.inputs.strain import gauge_rows
 from ifms_daemon.pipeline.inversion.screening import Row, Screened
 from ifms_daemon.pipeline.quality.flags import UNEXPLAINED_MISFIT, Bits, Doubt, flag_text, raise_flag
 from ifms_daemon.pipeline.windows.details import details_of
+from ifms_daemon.pipeline.windows.highest import HighestScans
 from ifms_daemon.pipeline.windows.records import FIELDS, Labels, Records, decimals_of
 from ifms_daemon.pipeline.windows.spans import Spans
 from ifms_daemon.settings.model import Settings
@@ -23,7 +24,7 @@ _BESIDE = {
     "opit2_line_load_kn_m": Row.OPIT2_LINE_LOAD,
     "sbt_peak_mpa": Row.SBT_PEAK,
 }
-_REFINED = ("peak", "local_peak", "line_load", "centre")
+_REFINED = ("peak", "local_peak", "line_load", "centre", "centre_y")
 _INTERVALS = ("local_peak_low", "local_peak_high", "line_load_low", "line_load_high")
 _ENDS = ("", "_low", "_high")
 _NUMBERS = [name for name, kind in FIELDS.items() if kind is not str]
@@ -32,26 +33,36 @@ _ROUNDING = np.array([[10.0 ** decimals_of(name)] for name in _NUMBERS])
 
 
 def records_of(settings: Settings, scans: Screened, spans: Spans, *, details: bool) -> Records:
-    """For one or more windows."""
+    """Make the records of one or more windows."""
     windows = np.arange(len(spans))
     candidates = spans.highest(scans.figures[: Row.LINE_LOAD + 1])
     refined, refined_doubts = _refine(scans, candidates)
     by_pressure, by_load = (_best(refined[name]) for name in ("local_peak", "line_load"))
     top = candidates[by_pressure, windows]
-    line_load = refined["line_load"][by_load, windows]
     beside = spans.reduce(np.fmax, scans.figures[Row.OPIT1_PEAK :])
-    solver_of, solvers = scans.solver_of[top], scans.solvers
+    solver_of = scans.solver_of[top]
+    solvers = scans.solvers
 
     def of_solver(values: Sequence[float | None]) -> Floats:
         return np.array(values, np.float64)[solver_of]
 
+    def highest(name: str, unit: str, row: Row, best: Ints) -> dict[str, Floats]:
+        chosen = HighestScans(scans, spans, scans.figures[row], candidates[best, windows])
+        figures = chosen.corrected(*(refined[f"{name}{end}"][best, windows] for end in _ENDS))
+        return {f"{name}{end}_{unit}": figure for end, figure in zip(_ENDS, figures, strict=True)}
+
+    pressures = highest("local_peak", "mpa", Row.LOCAL_PEAK, by_pressure)
+    loads = highest("line_load", "kn_m", Row.LINE_LOAD, by_load)
+    line_load = loads["line_load_kn_m"]
+    noise_added = refined["local_peak"][by_pressure, windows] - pressures["local_peak_mpa"]
     numbers = {
         "scans": (spans.stop - spans.first).astype(np.float64),
-        "peak_mpa": np.fmax.reduce(refined["peak"], axis=0),
-        **{f"local_peak{end}_mpa": refined[f"local_peak{end}"][by_pressure, windows] for end in _ENDS},
-        **{f"line_load{end}_kn_m": refined[f"line_load{end}"][by_load, windows] for end in _ENDS},
+        "peak_mpa": np.fmax.reduce(refined["peak"], axis=0) - noise_added,
+        **pressures,
+        **loads,
         "force_kn": line_load * settings.plate.width_m,
         "centre_m": refined["centre"][by_pressure, windows],
+        "centre_y_m": refined["centre_y"][by_pressure, windows],
         # The mean is of screened figures and the highest of refined ones, which may be a little lower.
         "mean_line_load_kn_m": np.minimum(_mean(spans, scans.figures[Row.LINE_LOAD]), line_load),
         **{name: beside[row - Row.OPIT1_PEAK] for name, row in _BESIDE.items()},
@@ -74,7 +85,7 @@ def records_of(settings: Settings, scans: Screened, spans: Spans, *, details: bo
 
 
 def _refine(scans: Screened, candidates: Ints) -> tuple[dict[str, Floats], Bits]:
-    """Each figure, shaped like `candidates`; and for each window, the doubts that this closer look raises."""
+    """Return each final figure, shaped like `candidates`, and the doubts that they raise in each window."""
     wanted = np.zeros(len(scans.time_us), np.bool_)
     wanted[candidates] = True
     chosen = np.flatnonzero(wanted)
@@ -86,7 +97,8 @@ def _refine(scans: Screened, candidates: Ints) -> tuple[dict[str, Floats], Bits]
             figures = operator.refine(pick(scans.strain, operator.gauges, chosen[group]))
             doubts[group] = _doubts_of(figures)
             for name in _REFINED:
-                columns[name][group] = getattr(figures, name)
+                if (figure := getattr(figures, name)) is not None:
+                    columns[name][group] = figure
             for name in _INTERVALS if figures.intervals else ():
                 columns[name][group] = getattr(figures.intervals, name)
     return {name: column[place] for name, column in columns.items()}, np.bitwise_or.reduce(doubts[place])
@@ -113,7 +125,8 @@ def _mean(spans: Spans, values: Floats) -> Floats:
     if known.all():
         counts = spans.stop - spans.first
     else:
-        counts, values = spans.reduce(np.add, known.astype(np.int64)), np.where(known, values, 0)
+        counts = spans.reduce(np.add, known.astype(np.int64))
+        values = np.where(known, values, 0)
     mean: Floats = spans.reduce(np.add, values) / np.where(counts, counts, np.nan)
     return mean
 
@@ -125,11 +138,12 @@ def _verdicts(
     rows = gauge_rows(settings)
     gauges = [rows[row] for row in faulty.tolist()]
     bits = np.vstack((spans.reduce(np.bitwise_or, scans.faults[faulty]), doubts))
-    quality = np.where(no_figures, 2, bits.any(axis=0))
+    quality = np.where(no_figures, _QUALITIES.index("bad"), bits.any(axis=0))
     if scans.test.any():
         # Under test, gauges are unplugged and shaken on purpose.
         test = spans.reduce(np.logical_or, scans.test)
-        quality[test], bits[:, test] = 3, 0
+        quality[test] = _QUALITIES.index("test")
+        bits[:, test] = 0
     examples, codes = distinct(bits)
     texts = [flag_text(gauges, column[:-1], column[-1]) for column in bits[:, examples].T.tolist()]
     return {"quality": Labels(quality, _QUALITIES), "flags": Labels(codes, texts)}

@@ -18,7 +18,7 @@ def details_of(settings: Settings, scans: Screened, spans: Spans, top: Ints) -> 
     """`top` is each window's scan with the highest local peak."""
     profiles = _profiles(scans, np.unique(top), settings.plate.height_m)
     names = gauge_rows(settings)
-    strain = np.vstack((scans.strain, scans.reference))[: len(names)]
+    strain = np.vstack((scans.as_read, scans.reference))[: len(names)]
     highest, lowest = spans.reduce(np.fmax, strain), spans.reduce(np.fmin, strain)
     microstrain = np.round(np.where(highest >= -lowest, highest, lowest) * 1e6, 1) + 0.0
     return [

@@ -37,6 +37,7 @@ FIELDS: Mapping[str, type] = MappingProxyType(
         "ice_top_m": float,
         "ice_thickness_m": float,
         "calibration": str,
+        "centre_y_m": float,
     }
 )
 

@@ -1,0 +1,57 @@
+"""Each minute's mean strain, gathered from blocks of any size."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, slots=True)
+class MinuteMeans:
+    """The last axis runs over the minutes. A gauge that any of a minute's scans lacks is NaN in it."""
+
+    minute: Ints  # since 1970
+    count: Floats
+    mean: Floats
+    # Each gauge's covariance with the load's size: the shape of the load that varies, free of any offset.
+    swing: Floats
+    # The gauges' summed variance: the part that follows that shape, and the rest.
+    in_shape: Floats
+    out_of_shape: Floats
+
+
+class MinuteSums:
+    def __init__(self) -> None:
+        self._open_minute: int | None = None
+        self._open_sums = np.empty(0)
+
+    def add(self, strain: Floats, minute: Ints, counted: Bools) -> MinuteMeans | None:
+        """Take the `counted` scans, and return the minutes that have now ended, if any hold a scan."""
+        starts = np.flatnonzero(np.diff(minute, prepend=minute[0] - 1))
+        minutes = minute[starts]
+        strain = strain if counted.all() else np.where(counted, strain, 0)
+        terms = (counted.astype(np.float64), strain, strain * _size(strain), strain * strain)
+        sums = np.vstack([np.add.reduceat(term, starts, axis=-1) for term in terms])
+        if self._open_minute == minutes[0]:
+            sums[:, 0] += self._open_sums
+        elif self._open_minute is not None:
+            minutes = np.concatenate(([self._open_minute], minutes))
+            sums = np.column_stack((self._open_sums, sums))
+        self._open_minute = int(minutes[-1])
+        self._open_sums = sums[:, -1]
+        ended = np.flatnonzero(sums[0, :-1])
+        if not len(ended):
+            return None
+        count = sums[0, ended]
+        mean, product, square = np.split(sums[1:, ended] / count, 3)
+        # One scan has no swing, and what the subtraction leaves of it is rounding.
+        swing = (product - mean * _size(mean)) * (count > 1)
+        in_shape = _size(swing**2) / np.maximum(_size(swing), 1e-18)
+        return MinuteMeans(minutes[ended], count, mean, swing, in_shape, _size(square - mean**2) - in_shape)
+
+
+def _size(strain: Floats) -> Floats:
+    """Sum over the gauges that are known. Of strain, that is a linear measure of the load."""
+    size: Floats = strain.sum(axis=0)
+    return np.nansum(strain, axis=0) if np.isnan(size).any() else size
