@@ -32,7 +32,6 @@ def station_document(settings: Settings) -> dict[str, Any]:
         "window_s": settings.window.length_s,
         "step_s": settings.window.step_s,
         "calm_rate_hz": settings.calm_schedule.rate_hz,
-        "fixed_thickness_m": settings.ice.thickness_m,
         "patchiness": settings.ice.patchiness,
     }
 

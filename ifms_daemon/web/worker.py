@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ifms_daemon.store.store import Store
     from ifms_daemon.web.jobs import Job
 
-_NICENESS = 10
+_NICENESS = 5
 
 _Part = TypeVar("_Part")
 
@@ -37,7 +37,7 @@ def main() -> None:
 
 
 def _give_way_to_the_daemon() -> None:
-    """Take the processor last, and be the first to go when memory runs out."""
+    """Take a lower priority, and be the first to go when memory runs out."""
     with suppress(OSError):
         os.nice(_NICENESS)
     with suppress(OSError):

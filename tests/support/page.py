@@ -65,7 +65,8 @@ def healthy_status(now_us):
         | {"clock_drift_s": 0.2, "host_synchronised": True, "clock_verified": True},
         "sinks": {"mqtt": {"connected": True, "backlog": 0, "trouble": None}},
         "store": {"free_mb": 21000, "size_mb": 140},
-        "ice": {"thickness_m": 0.5},
+        "ice": {"thickness_m": 0.5, "thickness_assumed": True},
+        "calibration": {"name": "settings", "zeroed": None, "overridden": "", "doubt": ""},
         "model": "ready",
         "season_max": None,
         "checklist": {"tests": {}, "checks": {}, "running": None},
@@ -74,7 +75,8 @@ def healthy_status(now_us):
 
 @contextmanager
 def served(settings, status):
-    addresses, loop = queue.Queue(), asyncio.new_event_loop()
+    addresses = queue.Queue()
+    loop = asyncio.new_event_loop()
     with Store.for_daemon(settings) as store:
         task = loop.create_task(serve(settings, store, status, addresses.put))
 

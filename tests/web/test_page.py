@@ -35,8 +35,12 @@ def site(request, tmp_path, browser):
         served(settings, lambda: status) as site,
         browser.new_context(timezone_id="America/Detroit") as context,
     ):
-        site.url, site.status, site.settings = site.addresses.get(timeout=30), status, settings
-        site.page, site.errors, site.requests = context.new_page(), [], []
+        site.url = site.addresses.get(timeout=30)
+        site.status = status
+        site.settings = settings
+        site.page = context.new_page()
+        site.errors = []
+        site.requests = []
         site.page.on("pageerror", lambda error: site.errors.append(error))
         site.page.on("request", lambda request: site.requests.append(request.url))
         # The test moves the page's time, so that a slow machine can't make the data stale.
@@ -116,7 +120,8 @@ def test_unknown_figures_are_dashes_and_text_stays_text(site):
 
 def test_it_fits_a_small_phone_in_light_and_dark(site):
     site.page.set_viewport_size({"width": 320, "height": 600})
-    page, backgrounds = opened(site, storm_windows(site.settings, NOW_US, 20)), set()
+    page = opened(site, storm_windows(site.settings, NOW_US, 20))
+    backgrounds = set()
     for scheme in ("light", "dark"):
         page.emulate_media(color_scheme=scheme)
         backgrounds.add(page.evaluate("getComputedStyle(document.body).backgroundColor"))
@@ -145,6 +150,7 @@ def test_what_is_assumed_or_unverified_says_so(site):
     clock = page.locator("#health li", has_text="Clock")
     expect(clock.locator(".good")).to_have_count(1)
     expect(page.locator("#figures")).to_contain_text("assumed in the settings")
+    site.status["calibration"]["overridden"] = "the plate looked loaded"
     site.status["logger"].update(host_synchronised=False, clock_verified=False)
     site.status["settings_warnings"] = [
         {"key": "plate.youngs_modulus_gpa", "message": "29 is steel in Mpsi."}
@@ -153,6 +159,7 @@ def test_what_is_assumed_or_unverified_says_so(site):
     until(site, "#health", "the host is not synchronised")
     assert (clock.locator(".good").count(), page.locator("#link .good").count()) == (0, 0)
     expect(page.locator("#notices")).to_contain_text("plate.youngs_modulus_gpa")
+    expect(page.locator("#notices")).to_contain_text("--force, although the plate looked loaded.")
     expect(page.locator("#health")).to_contain_text("29 is steel in Mpsi.")
 
 

@@ -19,7 +19,9 @@ def site(tmp_path, monkeypatch):
     settings = station(tmp_path, web={"port": 0}, mqtt={"username": "ice", "password": "hush-hush"})
     status = healthy_status(NOW_US)
     with served(settings, lambda: status) as site:
-        site.url, site.status, site.settings = site.addresses.get(timeout=30), status, settings
+        site.url = site.addresses.get(timeout=30)
+        site.status = status
+        site.settings = settings
         yield site
 
 
@@ -49,7 +51,7 @@ def test_the_day_keeps_the_highest_peak(site):
 
 def test_a_nan_becomes_null_and_no_secret_is_served(site):
     site.status["ice"]["thickness_m"] = float("nan")
-    assert json.loads(get(site.url + "api/status")[1])["ice"] == {"thickness_m": None}
+    assert json.loads(get(site.url + "api/status")[1])["ice"]["thickness_m"] is None
     assert not any("hush" in get(f"{site.url}api/{name}")[1] for name in ("station", "live", "status"))
 
 

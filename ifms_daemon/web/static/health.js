@@ -17,6 +17,12 @@ export const alarmTone = (alarm) => (alarm.severity === "critical" ? "bad" : "wa
 // The worst first, and those that someone has acknowledged last.
 export const inOrderOfUrgency = (alarms) => [false, true].flatMap((seen) => alarms.filter((alarm) => Boolean(alarm.acknowledged) === seen));
 
+// Returns why the zero in use can't be relied on, as the end of a sentence, or null.
+export function zeroDoubt({ doubt, overridden } = {}) {
+  const text = doubt ? `is in doubt: ${doubt}` : overridden && `was taken with --force, although ${overridden}`;
+  return text ? text.replace(/\.$/, "") : null;
+}
+
 export function showHealth(live) {
   show("alarms", live.alarms.length ? inOrderOfUrgency(live.alarms).map(alarmItem) : item("good", "None is raised"));
   byId("alarms-card").classList.toggle("quiet", !live.alarms.length);
@@ -41,13 +47,14 @@ function testItem(title, test) {
   return item(VERDICT_TONES[test.state], title, `${test.state}${gauges}, ${dateTime(test.time)}`);
 }
 
-function healthItems({ logger, sinks, store, model, alarms, uptime_s: uptime, settings_warnings: warnings = [] }) {
+function healthItems({ logger, sinks, store, model, calibration, alarms, uptime_s: uptime, settings_warnings: warnings = [] }) {
   const toneOf = (...names) => alarms.filter((alarm) => names.includes(alarm.name)).map(alarmTone)[0] ?? "good";
   const size = (mb) => (mb >= 1000 ? `${fixed(mb / 1000, 1)} GB` : `${fixed(mb, 0)} MB`);
   return [
     warnings.map(({ key, message }) => item("warn", `Setting ${key}`, message)),
     loggerItem(logger, toneOf("logger_silent")),
     clockItem(logger, toneOf("clock_drift")),
+    zeroItem(calibration, toneOf("no_zero")),
     Object.entries(sinks).map(([name, sink]) => sinkItem(name, sink, alarms)),
     !Object.keys(sinks).length && item("none", "Uplink", "none is set up"),
     known(store.free_mb)
@@ -69,11 +76,17 @@ function loggerItem(logger, tone) {
 
 // The logger is compared with the host, which proves nothing unless the host's own clock is right.
 function clockItem({ clock_drift_s: drift, host_synchronised: synchronised, clock_verified: verified }, tone) {
-  const offset = Math.abs(drift) < 0.1 ? "within 0.1 s of" : `${fixed(Math.abs(drift), 1)} s ${drift < 0 ? "behind" : "ahead of"}`;
+  const offset = Math.abs(drift) < 0.1 ? "within 0.1\u00a0s of" : `${fixed(Math.abs(drift), 1)}\u00a0s ${drift < 0 ? "behind" : "ahead of"}`;
   const compared = known(drift) ? `the logger was ${offset} the host when last compared` : "the logger has not been compared with the host";
   if (!synchronised) return item("warn", "Clock", `the host is not synchronised, so times may be wrong; ${compared}`);
   if (verified && known(drift)) return item(tone, "Clock", compared);
   return item(tone === "good" ? "none" : tone, "Clock", `not verified; ${compared}`);
+}
+
+function zeroItem(calibration, tone) {
+  if (tone !== "good") return item(tone, "Zero", "a gauge has none");
+  if (zeroDoubt(calibration)) return item("warn", "Zero", `it ${zeroDoubt(calibration)}`);
+  return calibration.zeroed ? item("good", "Zero", `taken ${dateTime(calibration.zeroed)}`) : item("none", "Zero", "as the settings give it");
 }
 
 function sinkItem(name, sink, alarms) {

@@ -6,7 +6,7 @@
 import { get } from "./api.js";
 import { badge, byId, notice, show } from "./elements.js";
 import { gaugesView } from "./gauges.js";
-import { alarmTone, inOrderOfUrgency } from "./health.js";
+import { alarmTone, inOrderOfUrgency, zeroDoubt } from "./health.js";
 import { nowView } from "./now.js";
 import { fixed, known } from "./numbers.js";
 import { periodView } from "./period.js";
@@ -62,7 +62,7 @@ function staleness(now) {
   if (!live.latest) return ["no data", "There is no record yet. See the logger under Health."];
   const age = Math.max((now - Date.parse(live.latest.time)) / 1000, secondsSince(newRecordAt));
   const longestWait = Math.max(station.step_s, 1 / station.calm_rate_hz, 1 / (live.logger.rate_hz || Infinity));
-  if (age <= 2 * longestWait + STALE_MARGIN_S) return null;
+  if (!live.latest_stale && age <= 2 * longestWait + STALE_MARGIN_S) return null;
   return ["stale", `Stale: the newest record is ${duration(age)} old, from ${dateTime(live.latest.time)}${isLocal() ? "" : " UTC"}.`];
 }
 
@@ -95,7 +95,8 @@ function draw() {
     stale && notice("bad", stale[1]),
     alarmNotice(live.alarms),
     running && notice("warn", `Test ${running.test} is under way. Records marked “test” are no ice load, and raise no alarm.`),
-    warnings.length > 0 && notice("warn", `Check ${warnings.map(({ key }) => key).join(", ")} in the settings: the figures may be wrong. See Health.`));
+    zeroDoubt(live.calibration) && notice("warn", `The figures may be wrong: the zero ${zeroDoubt(live.calibration)}.`),
+    warnings.length > 0 && notice("warn", `Doubtful settings: ${warnings.map(({ key }) => key).join(", ")}. See Health.`));
   for (const element of document.querySelectorAll(".zone")) element.textContent = zoneName();
   view.draw(state());
 }

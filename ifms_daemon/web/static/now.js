@@ -51,13 +51,13 @@ function showFigures(station, live) {
   show("figures",
     tile("Line load", fixed(record.line_load_kn_m, 0), "kN/m", interval(record.line_load_low_kn_m, record.line_load_high_kn_m, 0)),
     tile("Force", fixed(record.force_kn, 0), "kN", place),
-    tile("Ice thickness", fixed(record.ice_thickness_m, 2), "m", thicknessRemark(station, record)),
+    tile("Ice thickness", fixed(record.ice_thickness_m, 2), "m", thicknessRemark(live.ice, record)),
     tile("Season’s peak", fixed(season?.local_peak_mpa, 2), season?.quality === "suspect" ? "MPa, suspect" : "MPa", season && dateTime(season.time)));
 }
 
-function thicknessRemark(station, { ice_thickness_m: thickness, ice_top_m: top }) {
+function thicknessRemark(ice, { ice_thickness_m: thickness, ice_top_m: top }) {
   if (!known(thickness)) return "not known";
-  if (thickness === station.fixed_thickness_m) return "assumed in the settings";
+  if (ice.thickness_assumed) return "assumed in the settings";
   return known(top) && `top at ${fixed(top, 2)} m`;
 }
 
