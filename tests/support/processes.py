@@ -138,6 +138,11 @@ class EmulatorProcess(Process):
         self.scans_file = config.parent / "scans.jsonl"
         super().__init__(config, "emulate", "--link", self.link, "--scans", self.scans_file, *words)
 
+    def kill(self):
+        super().kill()
+        # Its pseudo-terminal's number is free again, so the link could lead to anyone's.
+        self.link.unlink(missing_ok=True)
+
     def inject(self, fault):
         inject(self.link, fault)
 
