@@ -5,15 +5,20 @@ import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import TYPE_CHECKING
 
 from drivers.times import SECOND_US
 from ifms_daemon.pipeline.alarms.alarm import Alarm
 from ifms_daemon.pipeline.windows.records import Window
-from ifms_daemon.publish.delivery.sink import Away
+from ifms_daemon.publish.delivery.errors import SinkError
+from ifms_daemon.publish.delivery.set_aside import Refused
 from ifms_daemon.publish.influxdb.points import WindowPoints
-from ifms_daemon.publish.mqtt.messages import topic_of
-from ifms_daemon.publish.probes import influxdb_of, mqtt_of, visitor_name
+from ifms_daemon.publish.mqtt.messages import MqttMessage
+from ifms_daemon.publish.probes import influxdb_of, mqtt_of
 from ifms_daemon.settings.model import Settings
+
+if TYPE_CHECKING:
+    from ifms_daemon.publish.influxdb.link import InfluxLink
 
 LINES_A_REQUEST = 5000
 RETRIES_S = (1, 3, 10)
@@ -28,13 +33,11 @@ class Written:
 
 
 def write_windows(settings: Settings, windows: Iterable[Window], revision: str | None = None) -> Written:
+    """Write windows to InfluxDB: in the originals' place, or beside them under a `revision`."""
     from ifms_daemon.publish.influxdb.link import InfluxLink
 
-    points, written = WindowPoints(settings, revision), Written()
-
-    def refuse(lines: Sequence[str], reason: str) -> None:
-        written.refused_points += len(lines)
-        written.reason = written.reason or reason
+    points = WindowPoints(settings, revision)
+    written = Written()
 
     def lines_of(window: Window) -> list[str]:
         written.windows += 1
@@ -42,34 +45,46 @@ def write_windows(settings: Settings, windows: Iterable[Window], revision: str |
 
     lines = (line for window in windows for line in lines_of(window))
     with InfluxLink(settings.station.id, influxdb_of(settings)) as link:
-        link.knock()
+        link.try_login()
         while batch := list(islice(lines, LINES_A_REQUEST)):
-            for wait_s in RETRIES_S:
-                try:
-                    link.write(batch, refuse)
-                    break
-                except Away as away:
-                    time.sleep(max(wait_s, away.retry_after_s))
-            else:
-                link.write(batch, refuse)
+            refused = write_with_retries(link, batch)
+            written.refused_points += sum(map(len, refused.values()))
+            written.reason = written.reason or next(iter(refused), "")
     return written
 
 
+def write_with_retries(link: "InfluxLink", lines: Sequence[str]) -> Refused:
+    """Write the lines, waiting out a short outage, and return those that are refused."""
+    for wait_s in RETRIES_S:
+        try:
+            return link.write(lines)
+        except SinkError as error:
+            time.sleep(max(wait_s, error.retry_after_s))
+    return link.write(lines)
+
+
 def play_drill(settings: Settings, items: Iterable[Window | Alarm], speed: float) -> int:
-    """Returns how many messages went out."""
-    from ifms_daemon.publish.mqtt.broker import connection
+    """Publish windows and alarms on the drill's topics, at `speed` times their pace. Return how many."""
+    from ifms_daemon.publish.mqtt.visitor import Visitor, visitor_name
+
+    station = settings.station.id
 
     async def play() -> int:
-        count, due, before_us = 0, time.monotonic(), None
-        async with connection(mqtt_of(settings), visitor_name()) as broker:
+        count = 0
+        due_s = time.monotonic()
+        before_us = None
+        async with Visitor(mqtt_of(settings), visitor_name(station)) as visitor:
             for item in items:
                 pause_s = 0 if before_us is None else (item.time_us - before_us) / SECOND_US / speed
-                due, before_us = due + min(max(pause_s, 0), LONGEST_PAUSE_S), item.time_us
-                await asyncio.sleep(due - time.monotonic())
+                due_s += min(max(pause_s, 0), LONGEST_PAUSE_S)
+                before_us = item.time_us
+                await asyncio.sleep(due_s - time.monotonic())
                 leaf = "drill/alarm" if isinstance(item, Alarm) else "drill/pressure"
-                await broker.send(topic_of(settings.station.id, leaf), item.record())
+                message = MqttMessage.of(station, leaf, item.record())
+                if refusal := await visitor.send(message):
+                    cause = f"took no message to {message.topic} ({refusal.text})"
+                    raise SinkError(visitor.connection.place, cause, "Run `ifms check`, and see its rights.")
                 count += 1
-            broker.leave()
         return count
 
     return asyncio.run(play())

@@ -1,50 +1,75 @@
-"""Trying the broker and the database for `ifms check`, without disturbing a running daemon or its data."""
+"""The sinks' parts of `ifms check`. None disturbs a running daemon, or leaves false data."""
 
 import asyncio
-import secrets
+from collections.abc import Callable, Iterable
 
 from drivers.errors import InputError
-from ifms_daemon.publish.mqtt.messages import topic_of
+from ifms_daemon.publish.delivery.set_aside import SetAside
+from ifms_daemon.publish.delivery.sink import CheckResult
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.settings.sections.sinks import InfluxSettings, MqttSettings
 
-PROBE_S = 8.0
-
 
 def mqtt_of(settings: Settings) -> MqttSettings:
+    """Return the [mqtt] section, which the caller can't do without."""
     if settings.mqtt is None:
         raise InputError("[mqtt]", "is not in the settings", "Add it, with the broker's host.")
     return settings.mqtt
 
 
 def influxdb_of(settings: Settings) -> InfluxSettings:
+    """Return the [influxdb] section, which the caller can't do without."""
     if settings.influxdb is None:
         raise InputError("[influxdb]", "is not in the settings", "Add it, with url and database or bucket.")
     return settings.influxdb
 
 
-def visitor_name() -> str:
-    """Under the daemon's own name, a connection would push it off the broker."""
-    return f"ifms-{secrets.token_hex(8)}"
+def check_mqtt(settings: Settings, daemon_running: bool) -> list[CheckResult]:
+    """Try the broker's login, topics, sizes and pace."""
+    from ifms_daemon.publish.mqtt.probe import BrokerProbe
+
+    probe = BrokerProbe(settings.station.id, mqtt_of(settings), daemon_running=daemon_running)
+    return _results(lambda: asyncio.run(probe.run())) + _set_aside(settings, "mqtt")
+
+
+def check_influxdb(settings: Settings) -> list[CheckResult]:
+    """Try the database's login, size limit, field types and retention."""
+    from ifms_daemon.publish.influxdb.probe import probe
+
+    return _results(lambda: probe(settings.station.id, influxdb_of(settings))) + _set_aside(
+        settings, "influxdb"
+    )
+
+
+def check_notify(settings: Settings, send: bool) -> list[CheckResult]:
+    """See that Apprise understands each URL, and with `send`, send each a test message."""
+    from ifms_daemon.publish.notify.probe import probe
+
+    return asyncio.run(probe(settings.station.id, settings.notify, send=send)) if settings.notify else []
 
 
 def probe_mqtt(settings: Settings) -> str:
-    from ifms_daemon.publish.mqtt.broker import connection
-
-    async def probe() -> str:
-        async with connection(mqtt_of(settings), visitor_name()) as broker:
-            await broker.send(topic_of(settings.station.id, "check"), {"station": settings.station.id})
-            broker.leave()
-        rights = "takes the station's messages" if broker.confirms_rights else "takes the login"
-        return f"{broker.place} {rights}{', over TLS' if mqtt_of(settings).uses_tls else ''}"
-
-    return asyncio.run(probe())
+    return _first(check_mqtt(settings, True))
 
 
 def probe_influxdb(settings: Settings) -> str:
-    from ifms_daemon.publish.influxdb.link import InfluxLink
+    return _first(check_influxdb(settings))
 
-    own = influxdb_of(settings)
-    with InfluxLink(settings.station.id, own, PROBE_S) as link:
-        link.knock()
-    return f"{link.place} takes writes to {own.database or own.bucket}"
+
+def _first(results: list[CheckResult]) -> str:
+    if results[0][0] == "fail":
+        raise InputError("sink", results[0][1], "")
+    return results[0][1]
+
+
+def _results(trials: Callable[[], Iterable[CheckResult]]) -> list[CheckResult]:
+    try:
+        return list(trials())
+    except InputError as error:
+        return [("fail", str(error))]
+
+
+def _set_aside(settings: Settings, sink: str) -> list[CheckResult]:
+    aside = SetAside(settings.station.data_dir, sink)
+    aside.refresh()
+    return [("warning", aside.trouble)] if aside.trouble else []

@@ -32,7 +32,7 @@ def exchange(sent, answer):
 
 def thinned(windows, step_s):
     entries = [(Entry(seq, each.time_us, Origin.LIVE, None), each) for seq, each in enumerate(windows, 1)]
-    return Thinning(step_s, 0.2).sift(entries) if step_s else windows
+    return [window for _, window in Thinning(step_s, 0.2).select(entries)] if step_s else windows
 
 
 def mqtt_bytes(windows, link):

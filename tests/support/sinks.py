@@ -50,6 +50,11 @@ def sending(settings):
         assert not errors
 
 
+def faults(sink):
+    """Return the message of each alarm that the sink finds cause for, by name."""
+    return {finding.name: finding.message for finding in sink.findings() if finding.faulty}
+
+
 def status(second, alarms=(), **more):
     return {
         "state": "online",

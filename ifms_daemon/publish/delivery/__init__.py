@@ -1,1 +1,1 @@
-"""What every sink shares: its state, its cursor and its network errors."""
+"""What the sinks share: their state, their cursors, their errors, and the files of refused records."""

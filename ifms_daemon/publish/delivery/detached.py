@@ -9,6 +9,7 @@ Result = TypeVar("Result")
 
 
 def detached(work: Callable[[], Result], name: str) -> Future[Result]:
+    """Start `work` in a daemon thread, and return its future."""
     outcome: Future[Result] = Future()
     outcome.set_running_or_notify_cancel()
 

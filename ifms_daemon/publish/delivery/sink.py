@@ -1,16 +1,22 @@
-"""What the two sinks have in common: their state, and how they wait out an outage."""
+"""What the daemon knows of a sink, and the state of a sink's link."""
 
 import logging
-import random
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
+from drivers.backoff import Backoff
 from drivers.errors import InputError
 from ifms_daemon.pipeline.alarms.alarm import Finding
+from ifms_daemon.publish.delivery.errors import SinkRejection
 
 FIRST_RETRY_S = 0.25
 LONGEST_RETRY_S = 10.0
+ALARM_DELAY_S = 4.0  # a refusal, or its end, must last this long to change an alarm
+
+# For `ifms check`: a failure would keep data from arriving, and a warning would make it worse.
+CheckVerdict = Literal["ok", "warning", "fail"]
+CheckResult = tuple[CheckVerdict, str]
 
 log = logging.getLogger(__name__)
 
@@ -18,9 +24,18 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True, slots=True)
 class SinkState:
     connected: bool
-    backlog: int  # windows not yet acknowledged
+    backlog: int  # windows, or notifications, not yet acknowledged
     caught_up: bool
     trouble: str
+
+    def document(self) -> dict[str, object]:
+        """Return the state under the keys that the status publishes."""
+        return {
+            "connected": self.connected,
+            "backlog": self.backlog,
+            "caught_up": self.caught_up,
+            "trouble": self.trouble,
+        }
 
 
 class Sink(Protocol):
@@ -33,41 +48,49 @@ class Sink(Protocol):
         """Yield what this sink has to say to the alarms. Never blocks."""
 
     async def run(self) -> None:
-        """Until cancelled. An absent server is waited for."""
+        """Send until cancelled, waiting for a server that is away."""
 
 
-class Away(InputError):
-    """The server takes nothing for now. A sink keeps its records; a command ends with this message."""
-
-    retry_after_s = 0.0
-
-
-class Standing:
-    """A link's state. Only changes are logged, so a week's outage is one line."""
+class LinkState:
+    """Whether a sink reaches its server, and if not, why. Only changes are logged."""
 
     def __init__(self, name: str) -> None:
         self._name = name
-        self._retry_s = FIRST_RETRY_S
+        self._backoff = Backoff(FIRST_RETRY_S, LONGEST_RETRY_S, jitter=0.5)
         self.connected = False
-        self.caught_up = False
         self.trouble = ""
+        self._rejected = False
 
-    def state(self, backlog: int) -> SinkState:
-        return SinkState(self.connected, backlog, self.caught_up, self.trouble)
-
-    def works(self) -> None:
+    def note_success(self) -> None:
         if not self.connected:
             log.info("%s is connected", self._name)
-        self.connected, self.trouble = True, ""
+        self.connected = True
+        self.trouble = ""
+        self._rejected = False
+        self._backoff.reset()
 
-    def delivers(self, *, caught_up: bool) -> None:
-        """Only this ends the back-off: a server may take the connection and then refuse the records."""
-        self.caught_up, self._retry_s = caught_up, FIRST_RETRY_S
-
-    def fails(self, error: InputError) -> float:
-        """Returns how long to wait. The jitter keeps many stations from returning at once."""
+    def note_failure(self, error: InputError) -> float:
+        """Record why the link is down, and return how long to wait before the next attempt."""
         if str(error) != self.trouble:
             log.warning("%s Records wait in the store.", error)
-        self.connected, self.caught_up, self.trouble = False, False, str(error)
-        wait_s, self._retry_s = self._retry_s, min(2 * self._retry_s, LONGEST_RETRY_S)
-        return max(wait_s * random.uniform(0.5, 1), error.retry_after_s if isinstance(error, Away) else 0)
+        self.connected = False
+        self.trouble = str(error)
+        self._rejected = isinstance(error, SinkRejection)
+        return max(self._backoff.next_wait_s(), getattr(error, "retry_after_s", 0.0))
+
+    def findings(self, blocked: str, refused: str) -> Iterator[Finding]:
+        """Judge the alarms for refusals: of the windows or alarms (`blocked`), and of anything else.
+
+        An empty text is no refusal. While the link is down, nothing shows that one has ended.
+        """
+        for name, trouble, all_clear in (
+            (
+                "sink_blocked",
+                self.trouble if self._rejected else blocked,
+                "takes the windows and alarms again",
+            ),
+            ("sink_refused", refused, "refuses nothing now, and nothing is set aside"),
+        ):
+            faulty = bool(trouble) if trouble or self.connected else None
+            message = trouble or f"{self._name} {all_clear}."
+            yield Finding(name, self._name, faulty, message, after_s=ALARM_DELAY_S)

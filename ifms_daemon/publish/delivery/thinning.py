@@ -23,26 +23,29 @@ def is_calm(window: Window, below_mpa: float) -> bool:
 
 class Thinning:
     def __init__(self, step_s: float, below_mpa: float) -> None:
-        self._step_s, self._below_mpa = step_s, below_mpa
+        self._step_s = step_s
+        self._below_mpa = below_mpa
         self._held: dict[tuple[object, str], tuple[int, Window]] = {}
         self._period = 0
         self._due_at = math.inf
 
     @property
     def first_held(self) -> int | None:
+        """The outbox's number of the oldest window that is held back."""
         return min((seq for seq, _ in self._held.values()), default=None)
 
     @property
     def due(self) -> bool:
-        """With a silent logger, no later window comes to end the period."""
+        """Whether held windows must go out now, as no later one came to end their period."""
         return time.monotonic() >= self._due_at
 
-    def sift(self, found: Iterable[tuple[Entry, Window]]) -> list[Window]:
+    def select(self, found: Iterable[tuple[Entry, Window]]) -> list[tuple[int, Window]]:
+        """Take in the next windows, and return those to send now, each with its number."""
         out = []
         for entry, window in found:
             period = window.time_us // round(self._step_s * SECOND_US)
             if entry.origin == Origin.CORRECTION or not is_calm(window, self._below_mpa):
-                out += [*self._release(), window]
+                out += [*self._release(), (entry.seq, window)]
                 continue
             if period != self._period:
                 out += self._release()
@@ -57,10 +60,11 @@ class Thinning:
             if key not in self._held or _figure(window, figure) >= _figure(self._held[key][1], figure):
                 self._held[key] = (seq, window)
 
-    def _release(self) -> list[Window]:
+    def _release(self) -> list[tuple[int, Window]]:
         by_seq = dict(self._held.values())
-        self._held, self._due_at = {}, math.inf
-        return [by_seq[seq] for seq in sorted(by_seq)]
+        self._held = {}
+        self._due_at = math.inf
+        return sorted(by_seq.items())
 
 
 def _figure(window: Window, name: str) -> float:

@@ -6,17 +6,27 @@ from ifms_daemon.pipeline.windows.events import IceEvent
 from ifms_daemon.publish.influxdb.lines import cast, line, series
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.tables.facts import Fact
+from ifms_daemon.store.tables.history import Events
 from ifms_daemon.store.tables.inputs import Calibrations
 
-_GAUGE_FIGURES = ("zero", "gain", "noise_microstrain", "temperature_microstrain_c", "zero_per_day")
+_GAUGE_FIGURES = (
+    "zero",
+    "gain",
+    "noise_microstrain",
+    "temperature_microstrain_c",
+    "zero_per_day",
+    "step_microstrain",
+)
 
 
 class FactPoints:
     def __init__(self, settings: Settings, calibrations: Calibrations) -> None:
-        self._settings, self._station, self._calibrations = settings, settings.station.id, calibrations
+        self._settings = settings
+        self._station = settings.station.id
+        self._calibrations = calibrations
 
     def lines(self, fact: Fact) -> list[str]:
-        """Empty for the kinds that concern the station alone."""
+        """Return the fact's points: none for the kinds that concern the station alone."""
         body = fact.body
         match fact.kind:
             case "thickness":
@@ -26,7 +36,7 @@ class FactPoints:
                 return self._calibration(Calibrations.of(fact))
             case "event":
                 # No write deletes a point, so one that a recompute takes back is marked.
-                fields = _event(IceEvent(**body)) if body else {"withdrawn": True}
+                fields = _event(Events.of(fact)) if body else {"withdrawn": True}
             case "gap":
                 fields = _span(fact.time_us, body["end_us"]) | {"reason": body["reason"]}
             case "clock_correction":
@@ -40,10 +50,11 @@ class FactPoints:
     def _calibration(self, calibration: Calibration) -> list[str]:
         valid_from_us = calibration.valid_from_us if calibration.valid_from_us > 0 else None
         time_us = calibration.zeroed_us or valid_from_us or calibration.made_us
-        history, lines = self._calibrations.all(), []
+        history = self._calibrations.all()
+        lines = []
         for name, gauge in calibration.gauges.items():
             fields = {figure: cast(float, getattr(gauge, figure)) for figure in _GAUGE_FIGURES}
-            fields |= {"who": calibration.who, "why": calibration.why}
+            fields |= {"who": calibration.who, "why": calibration.why, "overridden": calibration.overridden}
             fields["valid_from"] = format_time(valid_from_us) if valid_from_us else "always"
             if (own := self._settings.gauges.get(name)) and gauge.zero is not None:
                 zeros = [own.zero, *(each.gauges[name].zero for each in history if name in each.gauges)]
@@ -67,5 +78,5 @@ def _event(event: IceEvent) -> dict[str, object]:
 
 
 def _span(start_us: int, end_us: int) -> dict[str, object]:
-    """Grafana takes an annotation's end in milliseconds since 1970."""
+    """Return a span's fields. Grafana takes an annotation's end in milliseconds since 1970."""
     return {"end_ms": end_us // 1000, "duration_s": (end_us - start_us) / SECOND_US}

@@ -10,20 +10,29 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 
 
 def series(measurement: str, **tags: str | None) -> str:
-    """A line's start. An empty tag is left out."""
+    """Make a line's start: the measurement and its tags. An empty tag is left out."""
     return measurement + "".join(f",{key}={_word(value)}" for key, value in sorted(tags.items()) if value)
 
 
 def line(start: str, fields: Mapping[str, object], time_us: int | None) -> list[str]:
-    """One line, or none if no field is known. Without a time, the server gives its own."""
+    """Return one line, or none if no field is known. Without a time, the server gives its own."""
     known = ",".join([f"{_word(key)}={text}" for key, value in fields.items() if (text := _value(value))])
     if not known:
         return []
     return [f"{start} {known}" if time_us is None else f"{start} {known} {time_us}000"]
 
 
+def measurement_of(text: str) -> str:
+    return text.partition(",")[0]
+
+
+def series_of(text: str) -> str:
+    """Return a line's start: all before the first space that is not escaped."""
+    return re.split(r"(?<!\\) ", text, maxsplit=1)[0]
+
+
 def cast(kind: type, value: object) -> object:
-    """A field keeps one type for good, so a whole number must not pass for an integer."""
+    """Convert a value to its field's type, which InfluxDB holds it to for good. Return None if unknown."""
     try:
         return None if value is None else kind(value)
     except (ValueError, OverflowError):  # a count that is NaN or infinite

@@ -5,39 +5,46 @@ import gzip
 import json
 import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
-from typing import Self
+from typing import Any, Self
 
 from influxdb_client import InfluxDBClient
 from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError
 
+from ifms_daemon.publish.delivery.errors import SinkError, SinkRejection
 from ifms_daemon.publish.delivery.network import tls_context, unreachable
-from ifms_daemon.publish.delivery.sink import Away
-from ifms_daemon.publish.influxdb.lines import line, series
+from ifms_daemon.publish.delivery.set_aside import Refused
+from ifms_daemon.publish.influxdb.lines import line, measurement_of, series
 from ifms_daemon.settings.sections.sinks import InfluxSettings
 
 TIMEOUT_S = 15.0
 LONGEST_WAIT_S = 30.0
 
-Refuse = Callable[[Sequence[str], str], None]
 
-
-class RefusedPoint(Away):
-    """Of this request's points, or of its size."""
+class RefusedRequest(SinkRejection):
+    """The server refuses this request's points, or its size."""
 
     def __init__(self, place: str, status: int, reason: str) -> None:
         super().__init__(
             place, f"refused the request ({status} {reason})", "Check influxdb.url, and its log."
         )
+        self.status = status
         self.reason = reason
 
 
 class InfluxLink:
+    """A client that takes nothing but InfluxDB's own answer for an acknowledgement.
+
+    That is status 204. Not every version names itself in it, but once a server has, it must go on doing so.
+    """
+
     def __init__(self, station: str, settings: InfluxSettings, timeout_s: float = TIMEOUT_S) -> None:
-        self._station, self._settings = station, settings
+        self._station = station
+        self._settings = settings
+        self.version = ""  # as the server's acknowledgements give it, if they do
         self.place = f"InfluxDB at {settings.url}"
         self._headers = {"Content-Type": "text/plain; charset=utf-8", "Content-Encoding": "gzip"}
         if settings.token:
@@ -61,64 +68,101 @@ class InfluxLink:
     def __exit__(self, *_: object) -> None:
         self._client.close()
 
-    def write(self, lines: Sequence[str], refuse: Refuse) -> None:
-        """Every line has arrived or has gone to `refuse`; or Away is raised, and a resend is harmless."""
-        refused: dict[str, list[str]] = {}
-        # Refusals mostly hit one measurement, and halving finds a run of them quickly.
-        self._write(sorted(lines, key=lambda text: text[: text.find(",")]), refused)
-        for reason, own in refused.items():
-            refuse(own, reason)
+    def write(self, lines: Sequence[str]) -> Refused:
+        """Write the lines, and return those that the server refuses for good, by its reason.
 
-    def knock(self) -> None:
-        """Tries the login and the database with an empty write, which 2.x and 3 refuse for that alone."""
+        After a SinkError, sending all of them again is harmless.
+        """
+        refused: dict[str, list[str]] = {}
+        self._write(lines, refused)
+        return refused
+
+    def try_login(self, filler: str = "") -> None:
+        """Try the login and the database with a write of no points. `filler` is a comment to give it size."""
         try:
-            self._post([])
-        except RefusedPoint as refusal:
+            self._post([f"# {filler}"] if filler else [])
+        except RefusedRequest as refusal:
+            # 2.x and 3 refuse such a write for that alone.
             if not re.search("requires points|empty", refusal.reason):
                 raise
 
-    def _post(self, lines: Sequence[str]) -> None:
-        body = gzip.compress("\n".join(lines).encode(errors="replace"), 6)
+    def query(self, statement: str) -> list[dict[str, Any]] | None:
+        """Return an InfluxQL statement's rows, each with its series' `name`, or None if it fails."""
+        settings = self._settings
+        target = {"db": settings.database or settings.bucket, "rp": settings.retention_policy, "q": statement}
+        try:
+            answer = self._request("GET", "/query", [pair for pair in target.items() if pair[1]], None)
+            (result,) = json.loads(answer.data)["results"]
+            return (
+                None
+                if "error" in result
+                else [
+                    {"name": series.get("name")} | dict(zip(series["columns"], row, strict=True))
+                    for series in result.get("series", ())
+                    for row in series.get("values", ())
+                ]
+            )
+        except (SinkError, ValueError, LookupError, TypeError, AttributeError):
+            return None
+
+    def _request(
+        self, method: str, path: str, query: Sequence[tuple[str, object]], body: bytes | None
+    ) -> Any:
+        headers = {key: value for key, value in self._headers.items() if body or key == "Authorization"}
         try:
             answer = self._client.api_client.call_api(
-                self._path,
-                "POST",
-                query_params=self._query,
-                header_params=dict(self._headers),
+                path,
+                method,
+                query_params=list(query),
+                header_params=headers,
                 body=body,
                 _return_http_data_only=True,
                 _preload_content=False,
             )
-            text = answer.data
+            _ = answer.data  # reading it gives the connection back for the next request
         except ApiException as error:
             raise self._explain(error) from None
         except (HTTPError, OSError, UnicodeError) as error:
             raise unreachable(self.place, error) from None
-        if answer.status == 200 and text.lstrip().startswith(b"<"):
-            fix = "Check influxdb.url, and whether the network wants a login first."
-            raise Away(self.place, "answers with a web page, which InfluxDB never does", fix)
+        return answer
+
+    def _post(self, lines: Sequence[str]) -> None:
+        body = gzip.compress("\n".join(lines).encode(errors="replace"), 6)
+        answer = self._request("POST", self._path, self._query, body)
+        version = answer.headers.get("X-Influxdb-Version", "")
+        fix = "Check influxdb.url, and whether a proxy or the network's login page stands in the way."
+        if answer.status != 204:
+            kind = answer.headers.get("Content-Type", "").partition(";")[0][:40] or "no type"
+            cause = f"answers a write with {answer.status} ({kind}), where InfluxDB acknowledges with 204"
+            raise SinkRejection(self.place, cause, fix)
+        if self.version and not version:
+            cause = f"no longer answers as InfluxDB {self.version} did"
+            raise SinkRejection(self.place, cause, f"{fix} If the server was replaced, restart the daemon.")
+        self.version = version
 
     def _write(self, lines: Sequence[str], refused: dict[str, list[str]]) -> None:
+        """Write the lines. On a refusal, divide them until the refused ones are known."""
         try:
             self._post(lines)
-        except RefusedPoint as refusal:
+        except RefusedRequest as refusal:
             dropped = re.search(r"dropped=(\d+)", refusal.reason)
-            if len(lines) == 1 or (dropped and int(dropped[1]) >= len(lines)):
-                reason = re.sub(r" ?dropped=\d+", "", refusal.reason)[:300]
-                if not refused:
-                    # A server that refuses this too refuses everything, and then nothing may be given up.
-                    self._post(line(series("refusal", station=self._station), {"reason": reason}, None))
-                refused.setdefault(reason, []).extend(lines)
+            if len(lines) > 1 and not (dropped and int(dropped[1]) >= len(lines)):
+                for part in _divide(lines):
+                    self._write(part, refused)
                 return
-            self._write(lines[: len(lines) // 2], refused)
-            self._write(lines[len(lines) // 2 :], refused)
+            reason = re.sub(r" ?dropped=\d+", "", refusal.reason)[:300]
+            if not refused:
+                # A server that refuses this too refuses everything, and then nothing may be given up.
+                self._post(line(series("refusal", station=self._station), {"reason": reason}, None))
+            refused.setdefault(reason, []).extend(lines)
 
-    def _explain(self, error: ApiException) -> Away:
+    def _explain(self, error: ApiException) -> SinkError:
         if not error.status:
             return unreachable(self.place, error)
-        reason, settings = _reason(error), self._settings
+        reason = _reason(error)
+        settings = self._settings
         if error.status in (400, 413, 422):
-            return RefusedPoint(self.place, error.status, reason)
+            return RefusedRequest(self.place, error.status, reason)
         if error.status in (401, 403):
             fix = f"Check influxdb.{'token' if settings.bucket else 'username and password'}."
         elif error.status == 404 and settings.database:
@@ -126,15 +170,30 @@ class InfluxLink:
         elif error.status == 404:
             fix = f"Create the bucket {settings.bucket!r}, and check org. InfluxDB 1.x takes `database`."
         elif error.status < 400:
-            fix = "Set influxdb.url to the address that it redirects to."
+            fix = (
+                "Set influxdb.url to the address that it redirects to, unless that is a network's login page."
+            )
         else:
             fix = "If it lasts, see the server's log."
-        away = Away(self.place, f"answers {error.status} {reason[:300]}", fix)
-        away.retry_after_s = min(_retry_after_s(error.headers.get("Retry-After", "")), LONGEST_WAIT_S)
-        return away
+        # 511 is a network's login page, and 1.x answers 500 to an unknown retention policy.
+        may_pass = error.status in (408, 429) or (500 <= error.status < 511 and "not found" not in reason)
+        failure = (SinkError if may_pass else SinkRejection)(
+            self.place, f"answers {error.status} {reason[:300]}", fix
+        )
+        failure.retry_after_s = min(_retry_after_s(error.headers.get("Retry-After", "")), LONGEST_WAIT_S)
+        return failure
+
+
+def _divide(lines: Sequence[str]) -> list[Sequence[str]]:
+    """Part the lines by measurement, since a refusal mostly concerns one, or else into halves."""
+    parts: dict[str, list[str]] = {}
+    for text in lines:
+        parts.setdefault(measurement_of(text), []).append(text)
+    return [*parts.values()] if len(parts) > 1 else [lines[: len(lines) // 2], lines[len(lines) // 2 :]]
 
 
 def _reason(error: ApiException) -> str:
+    """Return the server's own words for a failure."""
     with suppress(ValueError, AttributeError, TypeError):
         answer = json.loads(error.body)
         return " ".join(str(answer.get("message") or answer.get("error") or error.reason).split())
@@ -142,7 +201,7 @@ def _reason(error: ApiException) -> str:
 
 
 def _retry_after_s(text: str) -> float:
-    """Seconds, or a date."""
+    """Read a Retry-After header, which holds seconds or a date."""
     with suppress(ValueError, OverflowError):
         return int(text) if text.isdecimal() else parsedate_to_datetime(text).timestamp() - time.time()
     return 0

@@ -8,6 +8,8 @@ from ifms_daemon.settings.model import Settings
 
 
 class WindowPoints:
+    """Turns windows into line protocol. Post-calibrated ones get the tag `revision`."""
+
     def __init__(self, settings: Settings, revision: str | None = None) -> None:
         tags = {"station": settings.station.id, "revision": revision}
         self._record = series("ice_pressure", **tags)

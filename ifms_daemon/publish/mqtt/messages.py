@@ -1,23 +1,71 @@
-"""MQTT's topics and payloads."""
+"""MQTT's topics and payloads, and shorter payloads for a broker that limits their size."""
 
 import json
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 _STRICT = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=lambda value: value.tolist())
+_HEADER_BYTES = 9  # the most that a packet of under 2 MB adds to its topic and payload
 
 
-def topic_of(station: str, leaf: str) -> str:
-    return f"ifms/{station}/{leaf}"
+@dataclass(frozen=True, slots=True)
+class MqttMessage:
+    topic: str
+    payload: str
+    retain: bool = False
+
+    @classmethod
+    def of(cls, station: str, leaf: str, document: object, *, retain: bool = False) -> "MqttMessage":
+        """Make the message that carries `document` on one of the station's topics."""
+        return cls(f"ifms/{station}/{leaf}", payload_of(document), retain)
+
+    @property
+    def size(self) -> int:
+        """The packet's size in bytes. The payload is ASCII, as JSON escapes all else."""
+        return _HEADER_BYTES + len(self.topic.encode()) + len(self.payload)
+
+
+def last_will(station: str) -> MqttMessage:
+    return MqttMessage.of(station, "status", {"state": "offline", "station": station}, retain=True)
 
 
 def payload_of(document: object) -> str:
-    """JSON has no NaN or infinity: such a figure is unknown."""
+    """Encode a document as JSON, with null for NaN and infinity."""
     try:
         return _STRICT.encode(document)
     except ValueError:
         return _STRICT.encode(_finite(document))
+
+
+def shorten(leaf: str, document: Mapping[str, Any], excess: int) -> Mapping[str, Any]:
+    """Return the document with at least `excess` bytes less, as far as its topic allows that."""
+    if leaf == "alarm":
+        # Each character takes at least a byte.
+        return {**document, "message": document["message"][: -excess - 3] + "..."}
+    if leaf == "checklist":
+        groups = {group: document.get(group, {}) for group in ("tests", "checks")}
+        return {"shortened": True} | {
+            group: {name: {"state": item.get("state")} for name, item in items.items()}
+            for group, items in groups.items()
+        }
+    if leaf == "status":
+        return _shorten_status(document, len(payload_of(document)) - excess)
+    return document
+
+
+def _shorten_status(status: Mapping[str, Any], most_bytes: int) -> dict[str, Any]:
+    """Keep the state, and then each other key that still fits. Alarms come first, without their texts."""
+    brief = ("name", "subject", "severity", "acknowledged")
+    alarms = [{key: alarm[key] for key in brief if key in alarm} for alarm in status.get("alarms", ())]
+    short = {"state": status["state"], "station": status["station"], "shortened": True}
+    for key in dict.fromkeys(["time", "healthy", "alarms", *status]):
+        if key in status:
+            longer = short | {key: alarms if key == "alarms" else status[key]}
+            if len(payload_of(longer)) <= most_bytes:
+                short = longer
+    return short
 
 
 def _finite(value: Any) -> Any:

@@ -1,199 +1,200 @@
-"""The MQTT sink. Each topic has a task of its own, so `latest`, the status and alarms pass a backlog."""
+"""The MQTT sink: it keeps a connection to the broker, and reports what the broker refuses."""
 
 import asyncio
-import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
-from drivers.errors import InputError
-from drivers.times import SECOND_US
+from drivers.backoff import Backoff
 from ifms_daemon.pipeline.alarms.alarm import Finding
-from ifms_daemon.pipeline.windows.records import Window
+from ifms_daemon.publish.delivery import sink
+from ifms_daemon.publish.delivery.detached import detached
+from ifms_daemon.publish.delivery.errors import SinkError
 from ifms_daemon.publish.delivery.feed import Feed
-from ifms_daemon.publish.delivery.sink import Away, SinkState, Standing
-from ifms_daemon.publish.delivery.thinning import is_calm
-from ifms_daemon.publish.mqtt.broker import Broker, Forbidden, connection
-from ifms_daemon.publish.mqtt.messages import topic_of
+from ifms_daemon.publish.delivery.set_aside import SetAside
+from ifms_daemon.publish.delivery.sink import LinkState, SinkState
+from ifms_daemon.publish.mqtt.broker import BrokerConnection, connect, place_of
+from ifms_daemon.publish.mqtt.duplicate import DuplicateWatch
+from ifms_daemon.publish.mqtt.messages import MqttMessage, last_will
+from ifms_daemon.publish.mqtt.pace import MessagePace
+from ifms_daemon.publish.mqtt.reasons import BrokerReason
+from ifms_daemon.publish.mqtt.sender import Sender
+from ifms_daemon.publish.mqtt.sizes import SizeLimit
+from ifms_daemon.publish.mqtt.topics import LatestWindow, QueuedTopic, RetainedTopic, Topic
+from ifms_daemon.publish.mqtt.visitor import Visitor, daemon_name, visitor_name
 from ifms_daemon.settings.sections.sinks import MqttSettings
+from ifms_daemon.settings.sections.station import StationSettings
 from ifms_daemon.store.tables.outbox import Lane, Outbox
 
-BATCH = 60
 PARTING_S = 0.35  # once for the last windows, and once for "offline"
-
-log = logging.getLogger(__name__)
+SET_ASIDE_STEP_S = 2.0
 
 
 class MqttSink:
     name = "mqtt"
 
-    def __init__(self, station: str, settings: MqttSettings, outbox: Outbox) -> None:
-        self._station, self._settings, self._outbox = station, settings, outbox
-        self._standing = Standing(self.name)
+    def __init__(self, station: StationSettings, settings: MqttSettings, outbox: Outbox) -> None:
+        self._station = station.id
+        self._settings = settings
+        self._outbox = outbox
+        self._link = LinkState(self.name)
+        self._aside = SetAside(station.data_dir, self.name)
+        self._duplicates = DuplicateWatch(station.id, settings)
         self._news = asyncio.Event()
-        self._rewind()
+        self._will_trouble = ""
+        self._online: tuple[object, dict[str, Any]] = (None, self._status("online"))
+        self._make_topics()
 
     @property
     def state(self) -> SinkState:
-        return self._standing.state(self._windows.backlog)
+        feed = self._windows.feed
+        is_flowing = self._link.connected and not self._windows.trouble
+        trouble = self._link.trouble or self._trouble_of(*self._queued, *self._retained)
+        return SinkState(self._link.connected, feed.backlog, is_flowing and self._windows.is_current, trouble)
 
     def findings(self) -> Iterator[Finding]:
-        return iter(())
+        refused = [self._trouble_of(*self._retained), self._will_trouble, self._aside.trouble]
+        yield from self._link.findings(self._trouble_of(*self._queued), " ".join(filter(None, refused)))
+        yield self._duplicates.finding()
 
     async def run(self) -> None:
-        will = (topic_of(self._station, "status"), {"state": "offline", "station": self._station})
-        with self._listening():
-            while True:
-                try:
-                    # A fixed name ends a half-dead session, whose will would otherwise follow "online".
-                    async with connection(self._settings, f"ifms-{self._station}", will) as broker:
-                        await self._serve(broker)
-                except Away as error:
-                    self._rewind()
-                    await asyncio.sleep(self._standing.fails(error))
-
-    def _rewind(self) -> None:
-        self._windows = Feed(self._outbox, self.name, Lane.WINDOWS, self._settings)
-        self._alarms = Feed(self._outbox, self.name, Lane.MESSAGES, self._settings)
-
-    async def _serve(self, broker: Broker) -> None:
-        self._rewind()
-        self._standing.works()
-        work = {
-            "status": self._retain(broker, "status", lambda: self._outbox.retained.get("status", ())),
-            "latest": self._retain(broker, "latest", _Latest(self._outbox, self._settings).pick),
-            "alarms": self._forward(broker, "alarm", self._alarms),
-            "windows": self._forward(broker, "pressure", self._windows),
-            "checklist": self._retain(broker, "checklist", lambda: self._outbox.retained.get("checklist")),
-            "watch": broker.watch(),
-        }
-        tasks = [asyncio.create_task(each, name=f"mqtt {name}") for name, each in work.items()]
+        self._make_topics()
+        watch = asyncio.create_task(self._watch_set_aside(), name="mqtt set aside")
         try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-            done.pop().result()
-        except asyncio.CancelledError:
-            await self._finish()
-            await _end(tasks)
-            await self._part(broker)
-            raise
+            with self._listening():
+                await self._keep_connected()
         finally:
-            await _end(tasks)
+            watch.cancel()
+            self._duplicates.reset()
 
-    async def _finish(self) -> None:
-        """What is acknowledged now needn't be sent again after the restart."""
-        for _ in range(round(PARTING_S / 0.01)):
-            if self._windows.backlog or self._alarms.backlog:
-                await asyncio.sleep(0.01)
+    def _make_topics(self) -> None:
+        """Start each topic afresh, at the cursors."""
+        outbox = self._outbox
+        sizes = SizeLimit()
 
-    async def _part(self, broker: Broker) -> None:
-        self._standing.connected = False
-        with suppress(Away, TimeoutError):
+        def queued(leaf: str, lane: Lane) -> QueuedTopic:
+            feed = Feed(outbox, self.name, lane, self._settings)
+            return QueuedTopic(self._station, leaf, sizes, feed, self._aside, self._news.set)
+
+        self._windows = queued("pressure", Lane.WINDOWS)
+        self._queued = (queued("alarm", Lane.MESSAGES), self._windows)
+        self._retained = (
+            RetainedTopic(self._station, "status", sizes, self._online_status),
+            RetainedTopic(self._station, "latest", sizes, LatestWindow(outbox, self._settings).pick),
+            RetainedTopic(self._station, "checklist", sizes, partial(outbox.retained.get, "checklist")),
+        )
+        pace = MessagePace(self._settings.max_messages_per_s)
+        self._sender = Sender([*self._retained, *self._queued], sizes, pace, self._news, self._send_apart)
+
+    async def _send_apart(self, message: MqttMessage) -> BrokerReason | None:
+        async with Visitor(self._settings, visitor_name(self._station)) as visitor:
+            return await visitor.send(message)
+
+    async def _keep_connected(self) -> None:
+        # A login that succeeds ends the link's own back-off. This one is for connections that don't last.
+        short_lived = Backoff(sink.FIRST_RETRY_S, sink.LONGEST_RETRY_S / 2, jitter=0.5)
+        while True:
+            try:
+                connection = await connect(
+                    self._settings, daemon_name(self._station), last_will(self._station)
+                )
+            except SinkError as error:
+                self._duplicates.note_unreachable()
+                short_lived.reset()
+                await asyncio.sleep(self._link.note_failure(error))
+                continue
+            connected_s = time.monotonic()
+            try:
+                loss = await self._serve(connection)
+            finally:
+                connection.close()
+            self._link.note_failure(connection.lost_error())
+            is_explained = self._sender.judge_loss(loss)
+            if time.monotonic() - connected_s > sink.LONGEST_RETRY_S:
+                short_lived.reset()
+            keep_away_s = await self._duplicates.judge_loss(connection, is_explained=is_explained)
+            await asyncio.sleep(max(short_lived.next_wait_s(), keep_away_s))
+
+    async def _serve(self, connection: BrokerConnection) -> BrokerReason:
+        """Send until the connection is lost, and return why. When cancelled, say "offline" first."""
+        self._link.note_success()
+        self._duplicates.note_connected()
+        self._will_trouble = ""
+        if refusal := connection.will_refusal:
+            self._will_trouble = (
+                f"{connection.place}: refused the retained last will ({refusal.text}), so subscribers can't "
+                "rely on `status`. Let this account retain messages on that topic."
+            )
+        for topic in self._retained:
+            topic.start_again()
+        sending = asyncio.create_task(self._sender.serve(connection), name="mqtt sender")
+        try:
+            return await asyncio.shield(sending)
+        except asyncio.CancelledError:
+            try:
+                await self._finish_queues(connection)
+            finally:
+                sending.cancel()
+                await asyncio.wait([sending])
+            await self._say_offline(connection)
+            raise
+
+    async def _finish_queues(self, connection: BrokerConnection) -> None:
+        """Wait a moment for the last answers: what is acknowledged now isn't sent again after the restart."""
+        with suppress(TimeoutError):
             async with asyncio.timeout(PARTING_S):
-                await broker.send(topic_of(self._station, "status"), self._status("offline"), retain=True)
-            broker.leave()
+                while connection.loss is None and any(each.feed.backlog for each in self._queued):  # noqa: ASYNC110
+                    await asyncio.sleep(0.01)
+
+    async def _say_offline(self, connection: BrokerConnection) -> None:
+        """Publish the last status. Unless the broker takes it, leave the last will to do so."""
+        self._link.connected = False
+        offer = self._retained[0].fit(self._status("offline"), None)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(PARTING_S):
+                while connection.loss is None and not connection.has_room:  # noqa: ASYNC110
+                    await asyncio.sleep(0.01)
+                if offer and connection.loss is None:
+                    answer = asyncio.Queue[object]()
+                    connection.publish(offer.message, answer.put_nowait)
+                    if await answer.get() is None:
+                        connection.log_out()
 
     def _status(self, state: str) -> dict[str, Any]:
         return {**self._outbox.retained.get("status", {}), "state": state, "station": self._station}
 
-    async def _retain(self, broker: Broker, leaf: str, newest: Callable[[], Any]) -> None:
-        """Sent afresh on each connection, since the broker may have forgotten it."""
-        sent = None
-        while True:
-            while (value := newest()) is sent:
-                await self._news.wait()
-            sent = value
-            document = self._status("online") if leaf == "status" else _document(value)
-            try:
-                await broker.send(topic_of(self._station, leaf), document, retain=True)
-            except Forbidden as error:
-                log.warning("%s", error)
+    def _online_status(self) -> dict[str, Any]:
+        """Return the status to publish: the same object for as long as there is no newer one."""
+        health = self._outbox.retained.get("status")
+        if health is not self._online[0]:
+            self._online = (health, self._status("online"))
+        return self._online[1]
 
-    async def _forward(self, broker: Broker, leaf: str, feed: Feed) -> None:
-        topic = topic_of(self._station, leaf)
+    def _trouble_of(self, *topics: Topic) -> str:
+        troubles = " ".join(topic.trouble for topic in topics if topic.trouble)
+        return troubles and f"{place_of(self._settings)}: {troubles}"
+
+    async def _watch_set_aside(self) -> None:
+        """Notice what an earlier run has set aside, and when `ifms resend` has sent it."""
+        await asyncio.wrap_future(detached(self._aside.refresh, "mqtt set aside"))
         while True:
-            while not feed.has_news:
-                self._standing.caught_up |= feed is self._windows
-                await self._news.wait()
-            started = time.monotonic()
-            documents = [_document(each) for each in await _take(feed)]
-            await _send_in_order(broker, topic, documents)
-            feed.delivered()
-            if feed is self._windows:
-                self._standing.delivers(caught_up=not feed.behind)
-            if feed.behind:
-                await asyncio.sleep(
-                    started + len(documents) / self._settings.max_messages_per_s - time.monotonic()
-                )
+            await asyncio.sleep(SET_ASIDE_STEP_S)
+            if self._aside.trouble:
+                await asyncio.wrap_future(detached(self._aside.refresh, "mqtt set aside"))
 
     @contextmanager
     def _listening(self) -> Iterator[None]:
+        """Wake the sender whenever any thread posts to the outbox."""
         loop = asyncio.get_running_loop()
 
         def wake() -> None:
-            self._news.set()
-            self._news.clear()
-
-        def listener() -> None:
             with suppress(RuntimeError):  # another thread posts as the loop closes
-                loop.call_soon_threadsafe(wake)
+                loop.call_soon_threadsafe(self._news.set)
 
-        self._outbox.listeners.append(listener)
+        self._outbox.listeners.append(wake)
         try:
             yield
         finally:
-            self._outbox.listeners.remove(listener)
-
-
-class _Latest:
-    """The window for `latest`. On a metered link, a calm one follows a calm one only once a period."""
-
-    def __init__(self, outbox: Outbox, settings: MqttSettings) -> None:
-        self._outbox, self._settings = outbox, settings
-        self._shown: Window | None = None
-
-    def pick(self) -> Window | None:
-        if self._outbox.latest and not self._can_wait(self._outbox.latest[1]):
-            self._shown = self._outbox.latest[1]
-        return self._shown
-
-    def _can_wait(self, window: Window) -> bool:
-        shown, step_s = self._shown, self._settings.calm_step_s
-        return bool(
-            shown
-            and step_s
-            and abs(window.time_us - shown.time_us) < step_s * SECOND_US
-            and all(is_calm(each, self._settings.calm_below_mpa) for each in (window, shown))
-        )
-
-
-def _document(content: Any) -> Any:
-    return content.record() if isinstance(content, Window) else content
-
-
-async def _take(feed: Feed) -> list[Any]:
-    """A store that can't be read is being salvaged, which is no reason to hang up on the broker."""
-    while True:
-        try:
-            return await asyncio.to_thread(feed.take, BATCH) if feed.needs_disk else feed.take(BATCH)
-        except InputError as error:
-            log.warning("%s", error)
-            await asyncio.sleep(2)
-
-
-async def _send_in_order(broker: Broker, topic: str, documents: list[Any]) -> None:
-    if len(documents) == 1:
-        await broker.send(topic, documents[0])
-        return
-    tasks = [asyncio.create_task(broker.send(topic, document)) for document in documents]
-    try:
-        await asyncio.gather(*tasks)
-    except BaseException:
-        await _end(tasks)
-        raise
-
-
-async def _end(tasks: list[asyncio.Task[None]]) -> None:
-    for task in tasks:
-        task.cancel()
-    await asyncio.gather(*tasks, return_exceptions=True)
+            self._outbox.listeners.remove(wake)

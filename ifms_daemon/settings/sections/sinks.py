@@ -50,7 +50,7 @@ class MqttSettings(SinkSettings):
         15, ge=1, le=3600, description="An idle link is tried this often; the last will follows at 1.5 times."
     )
     max_messages_per_s: int = Field(
-        2000, ge=20, description="A backlog goes out no faster: a broker drops what a subscriber can't take."
+        2000, ge=5, description="No second holds more messages. The daemon slows further if the broker asks."
     )
 
     @model_validator(mode="after")

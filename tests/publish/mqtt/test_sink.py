@@ -1,3 +1,4 @@
+import re
 import socket
 import subprocess
 import sys
@@ -167,7 +168,8 @@ def test_tls_and_credentials(tmp_path, guarded):
     with sending(settings) as live:
         live.store.windows.add(windows(3))
         live.drained()
-        assert "takes the station's messages, over TLS" in publish.probe_mqtt(settings)
+        ((verdict, message),) = publish.check_mqtt(settings, True)
+        assert verdict == "ok" and "takes the station's messages, over TLS" in message
         assert live.mqtt.state.connected
 
 
@@ -184,9 +186,9 @@ def test_each_mistake_in_the_settings_is_named(tmp_path, guarded):
         ({"ca_file": None, "cert_file": None, "key_file": None}, "mqtt.tls"),
         ({"port": free_port()}, "can't be reached"),
     ]:
-        with pytest.raises(InputError, match=words) as refusal:
-            publish.probe_mqtt(station(tmp_path, mqtt=guarded | changes))
-        assert "s3cret" not in str(refusal.value) and "wrong one" not in str(refusal.value)
+        ((verdict, message),) = publish.check_mqtt(station(tmp_path, mqtt=guarded | changes), False)
+        assert verdict == "fail" and re.search(words, message)
+        assert "s3cret" not in message and "wrong one" not in message
 
 
 def test_a_message_that_the_broker_forbids_is_not_taken_for_delivered(tmp_path, guarded):
@@ -211,11 +213,10 @@ def test_a_broker_without_mqtt_5_is_spoken_to_in_3_1_1(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as listener:
         thread = threading.Thread(target=answer, args=(listener,), daemon=True)
         thread.start()
-        found = publish.probe_mqtt(
-            station(tmp_path, mqtt={"host": "127.0.0.1", "port": listener.getsockname()[1]})
-        )
+        settings = station(tmp_path, mqtt={"host": "127.0.0.1", "port": listener.getsockname()[1]})
+        assert publish.play_drill(settings, [ALARM], 1) == 1
         thread.join()
-    assert levels == [5, 4] and "takes the login" in found
+    assert levels == [5, 4]
 
 
 def test_a_drill_stays_off_the_stations_topics(tmp_path, broker):

@@ -1,4 +1,5 @@
 import gzip
+import re
 import threading
 import time
 import urllib.parse
@@ -6,11 +7,9 @@ from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers.errors import InputError
 from drivers.thickness import ThicknessReading
 from drivers.times import SECOND_US
 from ifms_daemon import publish
@@ -184,7 +183,9 @@ def test_tls_and_credentials(tmp_path):
     cert, key = certificate(tmp_path, "influxdb")
     with InfluxDB(tmp_path, login=("ifms", "s3cret:ü"), tls=(cert, key)) as influx:
         right = influx.settings(username="ifms", password="s3cret:ü", ca_file=cert)
-        assert "takes writes to ifms" in publish.probe_influxdb(quick(tmp_path, right))
+        assert publish.check_influxdb(quick(tmp_path, right)) == [
+            ("ok", f"InfluxDB at {influx.url} takes writes to ifms")
+        ]
         publish.write_windows(quick(tmp_path, right), windows(2))
         assert seconds_in(influx) == [0, 1]
         for changes, words in [
@@ -194,9 +195,9 @@ def test_tls_and_credentials(tmp_path):
             ({"url": f"http://127.0.0.1:{free_port()}"}, "can't be reached"),
             ({"database": None, "bucket": "ifms"}, "1.x takes `database`"),
         ]:
-            with pytest.raises(InputError, match=words) as refusal:
-                publish.probe_influxdb(quick(tmp_path, right | changes))
-            assert "s3cret" not in str(refusal.value) and "wrong one" not in str(refusal.value)
+            ((verdict, message),) = publish.check_influxdb(quick(tmp_path, right | changes))
+            assert verdict == "fail" and re.search(words, message)
+            assert "s3cret" not in message and "wrong one" not in message
 
 
 def test_a_bucket_is_written_through_the_api_of_version_2(tmp_path):

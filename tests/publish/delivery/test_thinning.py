@@ -30,7 +30,7 @@ def test_every_loaded_window_and_each_periods_maxima_are_sent_in_order(figures, 
     ]
     found, thin = entries([*made, window(99, 5.0)]), thinning.Thinning(10, 0.2)
     sent = [
-        each for first in range(0, len(found), batch) for each in thin.sift(found[first : first + batch])
+        each for first in range(0, len(found), batch) for _, each in thin.select(found[first : first + batch])
     ][:-1]
 
     def maxima(some, figure):
@@ -46,16 +46,16 @@ def test_every_loaded_window_and_each_periods_maxima_are_sent_in_order(figures, 
 
 def test_a_correction_is_always_sent():
     calm = windows(3, peak=0.01)
-    assert thinning.Thinning(60, 0.2).sift(entries(calm, Origin.CORRECTION)) == calm
-    assert thinning.Thinning(60, 0.2).sift(entries(calm, Origin.LATE)) == []
+    assert thinning.Thinning(60, 0.2).select(entries(calm, Origin.CORRECTION)) == [*enumerate(calm, 1)]
+    assert thinning.Thinning(60, 0.2).select(entries(calm, Origin.LATE)) == []
 
 
 def test_a_held_window_goes_out_though_the_logger_falls_silent(monkeypatch):
     thin, last = thinning.Thinning(60, 0.2), window(0, None, quality="bad")
-    assert thin.sift(entries([last])) == []
+    assert thin.select(entries([last])) == []
     later = time.monotonic() + 66
     monkeypatch.setattr(thinning.time, "monotonic", lambda: later)
-    assert thin.due and thin.sift([]) == [last]
+    assert thin.due and thin.select([]) == [(1, last)]
 
 
 def test_a_held_peak_outlasts_a_restart_and_is_sent_once(tmp_path, broker):
