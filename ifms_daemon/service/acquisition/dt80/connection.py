@@ -23,6 +23,7 @@ REOPEN_S = 0.5
 FIRST_FROZEN_S = 10.0
 LONGEST_FROZEN_S = 30.0
 UNANSWERED_S = 60.0
+LASTING_SCANS = 60
 GAPS_EVERY_S = 3.0
 FIRST_JOB_RETRY_S = 5.0
 LONGEST_JOB_RETRY_S = 120.0
@@ -46,11 +47,17 @@ class Connection:
         self.connected = False
         self.trouble = ""
         self.active_s: float | None = None  # when its loop last went round
+        self._scans_at_trouble = 0  # the count when the trouble began
         self._opened_s = 0.0
         self._answered_s = 0.0
         self._turn = asyncio.Lock()
         self._job_retry = Backoff(FIRST_JOB_RETRY_S, LONGEST_JOB_RETRY_S)
         self._frozen = Backoff(FIRST_FROZEN_S, LONGEST_FROZEN_S)  # the silence after which a listener reopens
+
+    @property
+    def lasting_trouble(self) -> str:
+        """What has long kept the logger from being commanded, although its scans come."""
+        return self.trouble if self._intake.scans - self._scans_at_trouble > LASTING_SCANS else ""
 
     async def run(self) -> None:
         """Open the line, serve it until it fails or falls silent, and begin again."""
@@ -155,6 +162,8 @@ class Connection:
         """Note what is wrong with the line, or that nothing is, and log each change."""
         if trouble == self.trouble:
             return
+        if not self.trouble:
+            self._scans_at_trouble = self._intake.scans
         self.trouble = trouble
         if trouble:
             log.warning("%s", f"{trouble} {self._line.last_words()}".strip())

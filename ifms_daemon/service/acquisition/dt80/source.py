@@ -97,13 +97,11 @@ class Dt80Source:
     def state(self) -> SourceState:
         context, controller, connection = self._context, self._controller, self._connection
         last = context.checkpoint.last
-        # A logger that sends scans but takes no commands can't be switched, corrected or unloaded.
-        deaf = connection.trouble if connection.connected and not self._is_silent() else ""
         return SourceState(
             connected=connection.connected,
             idle_s=0 if connection.active_s is None else self._now_s() - connection.active_s,
             trouble=self._trouble(),
-            warning=controller.programmer.warning or deaf,
+            warning=controller.programmer.warning or connection.lasting_trouble,
             job=controller.job_name or self._intake.heard_job,
             fast=last is not None and last.schedule != context.job.schedules[0].letter,
             clock_drift_s=controller.clock.drift_s,
@@ -134,9 +132,10 @@ class Dt80Source:
         measured = (
             self._intake.scans > EVEN_STEPS + 1 and now_s >= self._controller.scheduler.retesting_until_s
         )
+        losses = self._intake.losses.measure(now_s, with_silence=bool(self._other_readers))
         return (
             findings.slow_logger(context, measured=measured),
-            findings.lost_scans(context, self._intake.losses.measure(now_s), self._other_readers),
+            findings.lost_scans(context, losses, self._other_readers),
             findings.guessed_time(context),
         )
 
@@ -161,6 +160,8 @@ class Dt80Source:
             period_ms := self._intake.steps.even_period_ms(last.schedule)
         ):
             return
+        if self._other_readers:
+            return  # it may be taking every other record
         current = context.job.schedule(last.schedule)
         asked = context.wanted_job.schedule(last.schedule)
         if current and asked and abs(period_ms / current.period_ms - 1) > 0.05:

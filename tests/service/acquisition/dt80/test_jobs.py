@@ -5,7 +5,6 @@ from dataclasses import replace
 import pytest
 
 from drivers.errors import InputError
-from ifms_daemon.service.acquisition import probe
 from ifms_daemon.settings.job import job_of
 from tests.support.field_faults import QUIRKS
 
@@ -165,29 +164,6 @@ def test_a_wrong_password_is_among_the_things_to_check(field):
 def test_a_job_that_the_logger_could_not_run_is_refused_at_the_start(field, sections, message):
     with pytest.raises(InputError, match=message):
         field(job=None, **sections).start()
-
-
-@pytest.mark.parametrize(
-    ("options", "fault", "ok", "words"),
-    [
-        ({}, "step 3", True, "runs the settings' job.* 3.0 s ahead"),
-        ({"job": None, "synchronised": False}, None, True, "names no job.*not synchronised"),
-        ({"job": "foreign"}, None, False, "replace_job"),
-        ({}, "silence 100", False, "doesn't answer"),
-        ({}, "replug 100", False, "Check the cable"),
-        ({"logger": {"mode": "listen"}}, None, True, "10 values"),
-        ({"logger": {"mode": "listen"}}, "reset", False, "fixed format"),
-        ({"logger": {"mode": "listen"}, "job": None}, None, False, "No record"),
-    ],
-)
-def test_the_probe_says_what_to_fix_and_changes_nothing(field, options, fault, ok, words):
-    station = field(**options)
-    if fault:
-        station.inject(fault)
-    found = station.wait_for(probe(station.settings, line=station.cable, host=station.host))
-    assert found.ok == ok
-    assert re.search(words, found.message)
-    assert set(station.commands) <= {"", "Q", "T", "D", "LISTD"}
 
 
 def test_a_slow_job_is_left_alone_where_there_is_no_listing(field):

@@ -91,9 +91,15 @@ def test_an_echo_of_the_password_is_not(field, echo):
 def test_a_logger_that_sends_scans_but_takes_no_commands_gives_a_warning(field):
     station = field().start().run(5)
     station.cable.send = lambda data: None
-    state = station.run(80).state
+    state = station.run(140).state
     assert state.silent_s < 1.5
     assert "doesn't answer" in state.warning
+
+
+@pytest.mark.parametrize("seconds", [1.5, 100])
+def test_a_replug_gives_none(field, seconds):
+    station = field().start().run(5).inject(f"replug {seconds}").run(seconds - 1)
+    assert not any(station.run(0.2).state.warning for _ in range(40))
 
 
 @pytest.fixture

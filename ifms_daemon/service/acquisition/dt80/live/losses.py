@@ -40,12 +40,13 @@ class LossMeter:
         self._breaks: deque[_Break] = deque(maxlen=1000)
         self._unloads_s: deque[tuple[float, float]] = deque(maxlen=1000)
         self._last = ("", 0)
+        self._period_s = 1.0  # of the last scan
         self._window_s = WINDOW_S
 
     def add_scan(self, schedule: Schedule, stamp_us: int, at_s: float) -> None:
         letter, last_us = self._last
         self._last = (schedule.letter, stamp_us)
-        period_s = schedule.period_ms / 1000
+        period_s = self._period_s = schedule.period_ms / 1000
         self._window_s = max(WINDOW_S, WINDOW_PERIODS * period_s)
         if letter == schedule.letter and (lost := round((stamp_us - last_us) / schedule.period_us) - 1) > 0:
             self._breaks.append(_Break(at_s, period_s, min(lost, round(self._window_s / period_s))))
@@ -62,7 +63,8 @@ class LossMeter:
         self._breaks.clear()
         self._last = ("", 0)
 
-    def measure(self, now_s: float) -> LineLosses:
+    def measure(self, now_s: float, *, with_silence: bool = False) -> LineLosses:
+        """Count the latest losses, and `with_silence` also the scans that are overdue since the last one."""
         since_s = now_s - self._window_s
         for times_s in (self._arrivals_s, self._corrupt_s):
             while times_s and times_s[0] < since_s:
@@ -72,6 +74,12 @@ class LossMeter:
         while self._unloads_s and self._unloads_s[0][1] < since_s:
             self._unloads_s.popleft()
         lost = [count for each in self._breaks if (count := self._unexcused(each, since_s))]
+        if (
+            with_silence
+            and self._arrivals_s
+            and (overdue := int((now_s - self._arrivals_s[-1]) / self._period_s) - 1) > 0
+        ):
+            lost.append(overdue)
         return LineLosses(len(self._arrivals_s), sum(lost), len(lost), len(self._corrupt_s))
 
     def _unexcused(self, gap: _Break, since_s: float) -> int:
