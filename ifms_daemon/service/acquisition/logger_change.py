@@ -29,6 +29,12 @@ _NOTE = "logger identity"
 _STORE_ERRORS = (sqlite3.DatabaseError, InputError, OSError)
 
 
+def stored_identity(store: Store) -> LoggerIdentity:
+    """Return the logger that the store's latest scans came from."""
+    saved = store.state.get(_NOTE, {})
+    return LoggerIdentity(saved.get("serial", ""), saved.get("job", ""))
+
+
 class LoggerWatch:
     def __init__(
         self, settings: Settings, store: Store, host: HostClock, apply: Callable[[Calibration], None]
@@ -46,8 +52,7 @@ class LoggerWatch:
         self._doubted = asyncio.Event()
         self._doubted.set()
         try:
-            saved = store.state.get(_NOTE, {})
-            self._known = LoggerIdentity(saved.get("serial", ""), saved.get("job", ""))
+            self._known = stored_identity(store)
             self._last_us = span_us[1] if (span_us := store.scans.span()) else None
         except _STORE_ERRORS as error:
             log.error("The store can't say which logger took its scans: %s", error)
