@@ -5,11 +5,12 @@ import random
 import re
 import select
 import signal
-import threading
 import time
 from collections import Counter
-from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from contextlib import ExitStack, redirect_stderr, redirect_stdout, suppress
+
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
 
 from drivers.errors import InputError
 from drivers.times import MINUTE_US, format_time
@@ -20,6 +21,7 @@ from tests.support import outcome
 from tests.support.disk import ON_A_FULL_DISK, bound_by_file_modes, file_modes
 from tests.support.processes import DaemonProcess, EmulatorProcess, write_daemon_station
 from tests.support.servers import InfluxDB, Mosquitto, Subscriber
+from tests.support.sink_faults import BrokerProxy, InfluxProxy
 
 SPEED = 2
 _TEN_YEARS_S = 3650 * 86400
@@ -29,12 +31,12 @@ _SCHEMA_BYTES = range(450, 1024)  # where the first page holds the tables' defin
 class Faults:
     """Each public method is one kind of fault. What it leaves standing is mended at random later."""
 
-    def __init__(self, dice, daemon, emulator, broker, influxdb):
+    def __init__(self, dice, daemon, emulator, servers, proxies):
         self._dice = dice
         self._daemon = daemon
         self._emulator = emulator
-        self._broker = broker
-        self._influxdb = influxdb
+        self._broker, self._influxdb = servers
+        self._broker_proxy, self._influx_proxy = proxies
         self._store = daemon.data_dir / "ifms.sqlite"
         self._standing = {}  # by what it afflicts
         self.stops_s = []  # how long each stop by a signal took
@@ -186,41 +188,28 @@ class Faults:
         )
         self._limit_broker(f"acl_file {rights}")
 
+    def broker_hangs_up_at_a_limit(self):
+        self._afflict("broker").callback(self._broker_proxy.mend)
+        self._broker_proxy.strike(self._dice)
+
+    def cloned_station(self):
+        self._afflict("broker")
+        for _ in range(3):
+            clone = Client(CallbackAPIVersion.VERSION2, self._broker_proxy.logins[-1])
+            clone.connect("127.0.0.1", self._broker.port)
+            time.sleep(0.3)
+            clone.disconnect()
+
     def database_outage(self):
         self._afflict("database").callback(self._influxdb.start)
         self._influxdb.kill()
 
     def captive_portal(self):
-        self.database_outage()
-        self._standing["database"].enter_context(_portal(self._influxdb.port))
+        self._afflict("database").callback(self._influx_proxy.mend)
+        self._influx_proxy.strike(self._dice)
 
 
 KINDS = tuple(name for name in vars(Faults) if not name.startswith("_") and name != "mend")
-
-
-class _PortalPage(BaseHTTPRequestHandler):
-    def do_POST(self):
-        self.rfile.read(int(self.headers.get("Content-Length", 0)))
-        self.send_response(200)
-        self.send_header("Content-Type", "application/json")
-        self.end_headers()
-        with suppress(ConnectionError):
-            self.wfile.write(b'{"login": "required"}')
-
-    do_GET = do_POST
-
-    def log_message(self, *_):
-        pass
-
-
-@contextmanager
-def _portal(port):
-    with ThreadingHTTPServer(("127.0.0.1", port), _PortalPage) as server:
-        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
-        try:
-            yield
-        finally:
-            server.shutdown()
 
 
 def run_chaos(folder, count, seed, kinds=KINDS, on_fault=lambda kind: None):
@@ -228,20 +217,28 @@ def run_chaos(folder, count, seed, kinds=KINDS, on_fault=lambda kind: None):
     dice = random.Random(seed)
     # Each kind comes once before any comes again, so a short run meets many.
     plan = [kind for _ in range(count) for kind in dice.sample(kinds, len(kinds))][:count]
-    with Mosquitto(folder) as broker, InfluxDB(folder) as influxdb, Subscriber(broker) as subscriber:
+    with (
+        Mosquitto(folder) as broker,
+        InfluxDB(folder) as influxdb,
+        Subscriber(broker) as subscriber,
+        BrokerProxy(broker) as broker_proxy,
+        InfluxProxy(influxdb) as influx_proxy,
+    ):
         config = write_daemon_station(
             folder,
             storm={"hold_s": 10, "pressure_mpa": 1.2, "rate_mpa_per_s": 5},
             weather={"file": "weather.txt"},
-            mqtt=broker.settings(),
-            influxdb=influxdb.settings(),
+            mqtt=broker_proxy.settings(),
+            influxdb=influx_proxy.settings(),
         )
         with (
             EmulatorProcess(config, "--scenario", "storm", "--seed", seed, "--speed", SPEED) as emulator,
             DaemonProcess(config) as daemon,
         ):
-            daemon.until(lambda status: status["logger"]["scans"] > 3, "the first scans")
-            faults = Faults(dice, daemon, emulator, broker, influxdb)
+            daemon.until(
+                lambda status: status["logger"]["scans"] > 3 and broker_proxy.logins, "the first scans"
+            )
+            faults = Faults(dice, daemon, emulator, (broker, influxdb), (broker_proxy, influx_proxy))
             try:
                 for kind in plan:
                     on_fault(kind)

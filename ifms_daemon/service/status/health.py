@@ -12,7 +12,7 @@ from ifms_daemon.pipeline.alarms.alarm import ICE_ALARMS, Alarm
 from ifms_daemon.pipeline.alarms.station_findings import SinkVitals, Vitals
 from ifms_daemon.pipeline.inputs.ice import thickness_at
 from ifms_daemon.pipeline.inputs.strain import calibration_at
-from ifms_daemon.publish import Sink, SinkState
+from ifms_daemon.publish import Sink
 from ifms_daemon.service.acquisition import Acquisition
 from ifms_daemon.service.acquisition.instruments import Instruments
 from ifms_daemon.service.acquisition.state import LoggerState
@@ -122,7 +122,7 @@ class Health:
             ],
             "logger": logger.document(),
             "logger_settings": self._logger_settings(),
-            "sinks": {sink.name: _sink(sink.state) for sink in self.sinks},
+            "sinks": {sink.name: sink.state.document() for sink in self.sinks},
             "store": self._store(),
             "ice": self._ice(),
             "calibration": self._calibration(),
@@ -189,12 +189,3 @@ class Health:
             "overridden": calibration.overridden,
             "doubt": calibration.doubt,
         }
-
-
-def _sink(state: SinkState) -> dict[str, Any]:
-    return {
-        "connected": state.connected,
-        "backlog": state.backlog,
-        "caught_up": state.caught_up,
-        "trouble": state.trouble,
-    }
