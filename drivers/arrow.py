@@ -27,7 +27,7 @@ def texts_to_arrow(texts: Sequence[str]) -> Any:
 
 
 def to_numpy(array: Any, dtype: DTypeLike) -> NDArray[Any]:
-    """A view, in which a null is any value."""
+    """Return a view, in which a null is any value."""
     return np.frombuffer(array.buffers()[1], dtype)[array.offset :][: len(array)]
 
 

@@ -12,11 +12,12 @@ _MARKS = (
 
 
 def marked_encoding(start: bytes) -> str | None:
-    """By the byte-order mark, or by the NUL that UTF-16 sets beside every ASCII letter."""
+    """Tell the encoding by the byte-order mark, or by the NUL that UTF-16 sets beside every ASCII letter."""
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
-    even, odd = start[:16:2], start[1:16:2]
+    even = start[:16:2]
+    odd = start[1:16:2]
     if odd and all(even) and not any(odd):
         return "utf-16-le"
     if odd and all(odd) and not any(even):

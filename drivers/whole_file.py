@@ -16,7 +16,7 @@ _DESCRIPTORS = Path("/proc/self/fd")
 
 @contextmanager
 def whole_file(path: Path) -> Iterator[BinaryIO]:
-    """Takes the place of `path` when the block ends well. Otherwise an earlier file stays as it was."""
+    """Yield a file that takes the place of `path` if the block ends well, and only then."""
     if path.is_dir():
         raise InputError(path, "is a folder", "Give the name of a file.")
     if path.exists() and not path.is_file():
@@ -25,13 +25,12 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
             yield device
         return
     target = path.resolve()
-    draft = target.with_name(f".{target.name[:60]}.{secrets.token_hex(4)}.part")
+    draft = _draft_of(target)
     try:
         nameless = _nameless_in(target.parent)
         file = nameless or draft.open("xb")
     except OSError as error:
-        fix = "Name a file in a folder that exists and that you may write."
-        raise InputError(path, f"can't be written ({error.strerror})", fix) from None
+        raise _unwritable(path, error) from None
     try:
         with file:
             with suppress(FileNotFoundError, PermissionError):
@@ -51,8 +50,39 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
         draft.unlink(missing_ok=True)
 
 
+@contextmanager
+def whole_path(path: Path) -> Iterator[Path]:
+    """Do as `whole_file` does, for a library that must open the file by its name."""
+    if path.exists() and not path.is_file():
+        raise InputError(path, "is not an ordinary file", "Give the name of a file.")
+    target = path.resolve()
+    draft = _draft_of(target)
+    try:
+        draft.touch(exist_ok=False)
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    try:
+        yield draft
+        with draft.open("rb") as file:
+            os.fsync(file.fileno())
+        with suppress(FileNotFoundError, PermissionError):
+            draft.chmod(stat.S_IMODE(target.stat().st_mode))
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _draft_of(target: Path) -> Path:
+    return target.with_name(f".{target.name[:60]}.{secrets.token_hex(4)}.part")
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    fix = "Name a file in a folder that exists and that you may write."
+    return InputError(path, f"can't be written ({error.strerror})", fix)
+
+
 def _nameless_in(folder: Path) -> BinaryIO | None:
-    """Where Linux offers one, since even a killed process then leaves nothing behind."""
+    """Open a file without a name where Linux offers one: even a killed process then leaves nothing behind."""
     with suppress(OSError, AttributeError):
         if _DESCRIPTORS.is_dir():
             return os.fdopen(os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666), "wb")

@@ -31,7 +31,7 @@ class InputWarning(UserWarning):
 
 
 def load_settings(path: _File = "config.toml") -> Settings:
-    """As the commands read them, IFMS_ variables included."""
+    """Read the settings as the commands do, IFMS_ variables included."""
     return load.load_settings(Path(path))
 
 
@@ -43,7 +43,7 @@ def read_scans(
     end: _Time = None,
     hints: Hints | None = None,
 ) -> pa.Table:
-    """`time`, then each channel as read, null where it gave no number. Without `logs`, from the store."""
+    """Read `time` and each channel, which is null where it gave no number. Without `logs`, read the store."""
     period = _instant(start), _instant(end)
     with open_source(settings, _paths(logs), hints) as source:
         _warn(source)
@@ -67,7 +67,7 @@ def replay(
     calibration: _File | None = None,
     hints: Hints | None = None,
 ) -> pa.Table:
-    """The window records that `ifms replay` gives. Without `logs`, from the store."""
+    """Compute the window records that `ifms replay` gives. Without `logs`, from the store."""
     period = _instant(start), _instant(end)
     chosen = None if thickness is None else Path(thickness), None if calibration is None else str(calibration)
     with open_source(settings, _paths(logs), hints, *chosen) as source:

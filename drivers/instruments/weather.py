@@ -12,12 +12,13 @@ import numpy as np
 
 from drivers.arrays import Floats, Ints
 from drivers.errors import InputError
+from drivers.tables.cells.numbers import parse_number
 from drivers.tables.headings import split_cells
-from drivers.tables.numbers import parse_number
-from drivers.tables.text import TextFile, decode, without_debris
+from drivers.tables.text import decode, read_whole, without_debris
 from drivers.times import to_us
 
 MAX_ROWS = 1_000_000
+MAX_BYTES = 100_000_000
 REFERENCE_HEIGHT_M = 10.0
 SUSTAINED_S = 60.0
 
@@ -40,7 +41,7 @@ Speed = TypeVar("Speed", float, Floats)
 
 
 @dataclass(frozen=True, slots=True)
-class Weather:
+class NdbcWeather:
     """In time order. NaN is unknown."""
 
     time_us: Ints
@@ -52,7 +53,7 @@ class Weather:
 def sustained_wind(
     speed_m_s: Speed, height_m: float, averaging_s: float = SUSTAINED_S, exponent: float = 1 / 13
 ) -> Speed:
-    """The one-minute speed at 10 m, from a mean over `averaging_s` at `height_m`.
+    """Return the one-minute speed at 10 m, from a mean over `averaging_s` at `height_m`.
 
     Height follows the power law, and duration the offshore rule 1 - 0.047 ln(T / 10 min).
     """
@@ -68,14 +69,14 @@ def is_ndbc(opening: bytes) -> bool:
     return any(_HEADER.match(decode(line)) for line in opening.splitlines())
 
 
-def read_ndbc(path: Path) -> Weather:
-    """A standard meteorological file, historical or real-time, in any year's layout."""
+def read_ndbc(path: Path) -> NdbcWeather:
+    """Read a standard meteorological file, historical or real-time, in any year's layout."""
     headings: list[str] = []
     delimiter = " "
+    row_before = ""
     rows: dict[int, list[float]] = {}
     skipped: list[int] = []
-    pieces = TextFile(path).pieces()
-    for number, raw in enumerate((line for piece in pieces for line in piece.splitlines()), 1):
+    for number, raw in enumerate(read_whole(path, None, MAX_BYTES, MAX_ROWS).splitlines(keepends=True), 1):
         line = without_debris(decode(raw)).replace("\u00a0", " ").strip()
         if header := _HEADER.match(line):
             delimiter = header[1].replace("\t", " ")
@@ -85,11 +86,12 @@ def read_ndbc(path: Path) -> Weather:
         elif headings and line.strip(',;"') and not line.lstrip('"').startswith(("#", "```")):
             try:
                 time_us, values = _row(headings, split_cells(line.rstrip(",;"), delimiter))
+                if not raw.endswith((b"\n", b"\r")) and len(line) < len(row_before):
+                    raise ValueError("a half-written row, as all are of one width")
                 rows[time_us] = values
+                row_before = line if delimiter == " " else ""
             except (ValueError, OverflowError):
                 skipped.append(number)
-        if len(rows) + len(skipped) > MAX_ROWS:
-            raise InputError(path, f"has over {MAX_ROWS:,} rows", "Split it by year.")
     if not rows:
         cause = (
             "has no readable rows" if headings else "has no NDBC header, such as #YY MM DD hh mm WDIR WSPD"
@@ -102,7 +104,7 @@ def read_ndbc(path: Path) -> Weather:
         if skipped
         else []
     )
-    return Weather(np.array(times_us, np.int64), columns, notes, len(skipped))
+    return NdbcWeather(np.array(times_us, np.int64), columns, notes, len(skipped))
 
 
 def _row(headings: list[str], cells: list[str]) -> tuple[int, list[float]]:

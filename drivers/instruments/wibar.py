@@ -27,7 +27,7 @@ _MIN_PEAK_OVER_RIVAL = 2
 
 
 def usable_thickness(thickness_m: float) -> float | None:
-    """None for what no ice sheet can be, which includes instruments' error markers such as -999 and 0."""
+    """Return the thickness, or None for what no ice sheet can be, such as the error markers -999 and 0."""
     return float(thickness_m) if 0 < thickness_m <= MAX_THICKNESS_M else None
 
 
@@ -50,7 +50,7 @@ class Wibar:
 
 
 def delay_of_spectrum(frequency_hz: Floats, emissivity: Floats) -> float | None:
-    """None where the autocorrelation has no one clear peak. Up to a tenth of the points may be NaN."""
+    """Find the ripple's delay, or None if it has no one clear peak. A tenth of the points may be NaN."""
     known = np.isfinite(frequency_hz) & (np.abs(emissivity - 0.5) < 1)
     frequency, first = np.unique(frequency_hz[known], return_index=True)
     points = len(frequency_hz)
@@ -63,7 +63,7 @@ def delay_of_spectrum(frequency_hz: Floats, emissivity: Floats) -> float | None:
 
 
 def _autocorrelation(emissivity: Floats) -> tuple[Floats, Floats]:
-    """Each delay, as ripples across the band, and the amplitude of that ripple."""
+    """Return each delay, as ripples across the band, and the amplitude of that ripple."""
     points = len(emissivity)
     across = np.linspace(-1, 1, points)
     window = np.hanning(points)

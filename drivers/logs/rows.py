@@ -9,8 +9,9 @@ import numpy as np
 from drivers.arrays import Bools, Codes, Floats, Ints
 from drivers.dt80.values import parse_value
 from drivers.scans import Status
+from drivers.tables.campbell import NO_VALUE
+from drivers.tables.cells.numbers import parse_number
 from drivers.tables.headings import Heading
-from drivers.tables.numbers import parse_number
 
 UNREADABLE = 255  # a status of the reader's own, which becomes MISSING once it has been counted
 
@@ -25,9 +26,12 @@ class Shape:
     schedule: str = ""
     first_index: int = 0
     cells: int = 0  # in the line of a table, stamps and all; else the number of values
-    from_logger: bool = False  # a table in the logger's own layout
+    from_logger: bool = False  # a table in a logger's own layout
     marks: int = 0  # doubts about the clock, which an export may carry
-    zone: str = ""  # what the heading of the stamps says of theirs
+    zone: str = ""  # what the file says of the stamps' zone
+    zone_conflict: str = ""  # a remark, if it says two things
+    over_range: float | None = None  # the number that stands for a reading beyond its range
+    is_declared: bool = False  # the format says which channels were due, so a cell without a value is missing
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,12 +50,20 @@ class Rows:
             self.shape, self.lines[rows], self.stamp_us[rows], self.values[:, rows], self.status[:, rows]
         )
 
+    def with_marks_read(self) -> "Rows":
+        """Turn the numbers that a Campbell logger writes in place of a reading into a status, in place."""
+        if self.shape.over_range:
+            self.status[abs(self.values) == self.shape.over_range] = Status.OVER_RANGE
+            self.status[self.values == NO_VALUE] = Status.MISSING
+            self.values[self.status != Status.OK] = math.nan
+        return self
+
     def from_line(self, first: int) -> "Rows":
         return replace(self, lines=self.lines + first)
 
     @staticmethod
     def by_shape(parts: Sequence["Rows"]) -> list["Rows"]:
-        """One for each shape, in the order in which they first appear."""
+        """Join the parts of each shape, in the order in which the shapes first appear."""
         groups: dict[Shape, list[Rows]] = {}
         for part in parts:
             groups.setdefault(part.shape, []).append(part)
@@ -76,8 +88,13 @@ class RowList:
         values, status = zip(*cells, strict=True) if cells else ((), ())
         self._rows.setdefault(shape, []).append((line, stamp_us, values, status))
 
+    def drop(self, shape: Shape) -> list[int]:
+        """Forget the rows of one shape, and return their lines."""
+        return [row[0] for row in self._rows.pop(shape, ())]
+
     def drain(self) -> list[Rows]:
-        gathered, self._rows = self._rows, {}
+        gathered = self._rows
+        self._rows = {}
         return [
             Rows(
                 shape,
@@ -85,13 +102,14 @@ class RowList:
                 np.array(stamps, np.int64),
                 np.array(values, np.float64).T.copy(),
                 np.array(status, np.uint8).T.copy(),
-            )
+            ).with_marks_read()
             for shape, rows in gathered.items()
             for lines, stamps, values, status in [zip(*rows, strict=True)]
         ]
 
 
 def read_cell(text: str, mark: str) -> tuple[float, int]:
+    """Read one cell as a value and a status."""
     if not text:
         return math.nan, Status.NOT_READ
     value, status = parse_value(text)

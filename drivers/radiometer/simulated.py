@@ -19,7 +19,9 @@ class SimulatedRadiometer:
         interval_s: float = 10,
         seed: int = 0,
     ) -> None:
-        self._path, self._thickness_m, self._interval_s = path, thickness_m, interval_s
+        self._path = path
+        self._thickness_m = thickness_m
+        self._interval_s = interval_s
         self._random = random.Random(seed)
 
     def write(self, time_us: int) -> None:

@@ -1,8 +1,7 @@
-"""A small table, read whole: thicknesses, events, microstrain."""
+"""A small table, read whole: thicknesses, events, load steps or microstrain."""
 
-import csv
-import re
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, islice
@@ -10,33 +9,34 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.arrays import Floats, Ints
+from drivers.arrays import Bools, Floats, Ints
 from drivers.errors import InputError
-from drivers.tables.headings import Header, Heading, header_of, split_cells, unwrapped
+from drivers.tables.campbell import NO_VALUE
+from drivers.tables.cells.numbers import DECIMAL_FIX, decimal_mark, is_ambiguous, parse_number
+from drivers.tables.cells.units import factor_to, is_signal_unit, is_unit
+from drivers.tables.cells.zone_names import choose_zone, first_zone, zone_of_cell
+from drivers.tables.headings import Heading
 from drivers.tables.hints import Hints
-from drivers.tables.numbers import decimal_mark, parse_number
-from drivers.tables.stamps import date_order, offset_of, parse_stamp, unheeded_zone, zone_in
-from drivers.tables.text import TextFile, decode, without_debris
-from drivers.tables.units import factor_to, is_unit
+from drivers.tables.stamp_reader import read_stamps
+from drivers.tables.stamps import Stamp
+from drivers.tables.table_rows import TableRows, rows_in
+from drivers.tables.text import decode, read_whole, without_debris
+from drivers.tables.time_columns import TimeColumns, content_of, find_time_columns, zone_column_of
 from drivers.tables.zones import Zone, choose_instants
 
 MAX_BYTES = 100_000_000
-HEADER_WITHIN_LINES = 200
+MAX_LINES = 2_000_000
 
-_TOTAL = re.compile(r"(grand )?totals?|sum|summe|average|mean", re.IGNORECASE)
+_SAMPLE_ROWS = 50
 _NO_HINTS = Hints()
 
 
 @dataclass
-class Table:
-    path: Path
-    hints: Hints
-    delimiter: str
-    headings: list[Heading]
-    rows: list[list[str]] = field(default_factory=list)
-    lines: list[int] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    ends_in_line_end: bool = True
+class Table(TableRows):
+    """Its `notes` say what was left out or assumed. Reading a column may add to them."""
+
+    hints: Hints = field(default_factory=Hints)
+    open_line: int | None = None  # the last line's number, if it has no line end
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -45,7 +45,7 @@ class Table:
         return f"{self.path}, line {self.lines[row]}"
 
     def column(self, *names: str) -> int | None:
-        """That of the first of the names that a column has."""
+        """Find the column that has the first of these names that any has."""
         for name in names:
             key = Heading.of(name).key
             found = [column for column, heading in enumerate(self.headings) if heading.key == key]
@@ -65,159 +65,190 @@ class Table:
         self.headings.append(Heading.of(name))
         self.rows = [[*row, text] for row in self.rows]
 
+    def keep_rows(self, kept: Sequence[bool]) -> None:
+        self.rows = [row for row, keep in zip(self.rows, kept, strict=True) if keep]
+        self.lines = [line for line, keep in zip(self.lines, kept, strict=True) if keep]
+
     def texts(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
 
     @cached_property
     def decimal_mark(self) -> str | None:
-        return decimal_mark(islice(chain.from_iterable(self.rows), 100_000), self.delimiter)
+        cells = islice(chain.from_iterable(self.rows), 100_000)
+        return self.hints.decimal_mark or decimal_mark(cells, self.delimiter)
+
+    def stated_unit(self, column: int, unit: str) -> str:
+        """Find the unit of a column that is wanted in `unit`: in its heading or, failing that, in a title."""
+        heading = self.headings[column]
+        for each in (each for each in self.stated.units if _is_of_kind(each, unit)):
+            heading = heading if heading.has_two_units else heading.with_unit(each)
+        if heading.has_two_units:
+            raise InputError(
+                self.path, f"the column {heading.name} is in {heading.unit}", "Keep one of the two."
+            )
+        return heading.stem_and_unit[1]
+
+    def names_its_unit(self, column: int, unit: str) -> bool:
+        """Tell whether the file states the column's unit anywhere, be it in each row."""
+        return bool(self.stated_unit(column, unit)) or all(
+            self._unit_in_row(row, unit) or not row[column][-1:].isdigit() for row in self.rows
+        )
 
     def unit_factor(self, column: int, unit: str) -> float:
-        heading = self.headings[column]
-        written = heading.stem_and_unit[1]
+        """Return what converts the column's numbers to `unit`. If a length names no unit, note that."""
+        name = self.headings[column].name
+        written = self.stated_unit(column, unit)
         if (factor := factor_to(unit, written) if unit else 1.0) is None:
-            raise InputError(self.path, f"the column {heading.name} is in {written}", f"Give it in {unit}.")
+            raise InputError(self.path, f"the column {name} is in {written}", f"Give it in {unit}.")
+        if unit in ("m", "ns") and not self.names_its_unit(column, unit):
+            word, example = ("metres", "in") if unit == "m" else ("nanoseconds", "ps")
+            self.remark(
+                f"the column {name} names no unit, so {word} ({unit}) were assumed. "
+                f"For another, put it in the heading, as in `{name} ({example})`"
+            )
         return factor
 
     def number(self, row: int, column: int, unit: str = "", factor: float = 1.0) -> float:
-        """`factor` is the heading's, which a cell with a unit of its own doesn't take."""
+        """Read one cell. `factor` is the column's, which a cell with a unit of its own doesn't take."""
         cell = self.rows[row][column]
+        name = self.headings[column].name
+        if own := self._unit_in_row(self.rows[row], unit):
+            stated = self.stated_unit(column, unit)
+            if (stated and factor_to(stated, own) != 1) or not factor_to(unit, own):
+                cause = f"{cell[:40]!r} is in {own}, but the column {name} is in {stated or unit}"
+                raise InputError(self.place(row), cause, "Give it in one unit.")
+            factor = factor_to(unit, own) or factor
         try:
-            return parse_number(cell, self.decimal_mark, unit) * (1.0 if cell[-1:].isalpha() else factor)
+            value = parse_number(cell, self.decimal_mark, unit)
         except ValueError as error:
-            cause = f"{cell[:40]!r} under {self.headings[column].name} {error}"
-            fix = "Write a number such as 1234.5, or leave the cell empty."
-            raise InputError(self.place(row), cause, fix) from None
+            fix = (
+                DECIMAL_FIX
+                if is_ambiguous(cell)
+                else "Write a number such as 1234.5, or leave the cell empty."
+            )
+            raise InputError(self.place(row), f"{cell[:40]!r} under {name} {error}", fix) from None
+        if self.over_range and (abs(value) == self.over_range or value == NO_VALUE):
+            self.note(
+                self.lines[row], f"{cell} under {name} is Campbell's mark for over range, and no reading"
+            )
+            return math.nan
+        return value * (1.0 if cell[-1:].isalpha() else factor)
 
     def numbers(self, column: int, unit: str = "") -> Floats:
-        """NaN where a cell says that it has no value."""
+        """Read a column in `unit`, with NaN where a cell says that it has no value."""
         factor = self.unit_factor(column, unit)
         return np.array([self.number(row, column, unit, factor) for row in range(len(self))], np.float64)
 
-    def times(self, *columns: int) -> Ints:
-        """From one column, or from those of the date and the time of day."""
-        texts = [" ".join(row[column] for column in columns).strip() for row in self.rows]
-        order = date_order(texts, self.hints.date_order, self.path)
-        zone = zone_in([self.headings[column] for column in columns])
-        east_us = offset_of(zone)
-        time_us, local = np.empty(len(texts), np.int64), np.empty(len(texts), np.bool_)
-        for row, text in enumerate(texts):
-            try:
-                wall_us, offset_us = parse_stamp(text, order)
-            except ValueError:
-                cause = f"{text[:40]!r} under {self.headings[columns[0]].name} is not a time"
-                raise InputError(self.place(row), cause, "Write one such as 2014-05-01T10:00:00Z.") from None
-            offset_us = east_us if offset_us is None else offset_us
-            time_us[row], local[row] = wall_us - (offset_us or 0), offset_us is None
-        if zone and local.any() and Zone(self.hints.timezone).is_utc:
-            self.notes.append(f"{self.path}: {unheeded_zone(zone)}")
-        instants = Zone(self.hints.timezone).instants(time_us[local])
-        time_us[local] = choose_instants(*instants, self.hints, self.path)
+    def time_columns(self, without: int | None = None) -> TimeColumns | None:
+        """Find the table's time by its headings and by what its columns hold, one column aside."""
+        rows = [
+            ["" if at == without else cell for at, cell in enumerate(row)] for row in self.rows[:_SAMPLE_ROWS]
+        ]
+        return find_time_columns(self.headings, rows)
+
+    def times(self, column: int) -> Ints:
+        """Read a column of times, in UTC. Times of day take their date from a column of dates."""
+        sample = self.rows[:_SAMPLE_ROWS]
+        contents = [content_of(cell) for cell in sample[0]] if sample else []
+        dated = (contents.index("date"),) if "date" in contents and contents[column] == "clock" else ()
+        return self.times_in(TimeColumns((*dated, column), zone_column=zone_column_of(self.headings, sample)))
+
+    def times_in(self, where: TimeColumns, *, forgiving: bool = False) -> Ints:
+        """Read the rows' times, in UTC. If `forgiving`, a row without one is dropped, unless none has one."""
+        texts = [where.text_or_blank(row) for row in self.rows]
+        heading = self.headings[where.columns[0]]
+        found = read_stamps(texts, heading, self.hints, self.path)
+        for row in (row for row, stamp in enumerate(found) if stamp is None):
+            if not (forgiving and any(found)):
+                cause = f"{texts[row][:40]!r} under {heading.name} is not a time"
+                raise InputError(self.place(row), cause, "Write one such as 2014-05-01T10:00:00Z.")
+            self.note(self.lines[row], "skipped a row with no time")
+        self.keep_rows([stamp is not None for stamp in found])
+        return self._in_utc([stamp for stamp in found if stamp is not None], where)
+
+    def remark(self, text: str) -> None:
+        """Note something about the whole table, once."""
+        if text and f"{self.path}: {text}" not in self.notes:
+            self.notes.append(f"{self.path}: {text}")
+
+    def _in_utc(self, stamps: list[Stamp], where: TimeColumns) -> Ints:
+        time_us = np.array([stamp.instant_us for stamp in stamps], np.int64)
+        own_zone = self.hints.timezone
+        at = where.zone_column
+        cells = np.array(
+            ["" if at is None else zone_of_cell(row[at], own_zone) for row in self.rows], np.str_
+        )
+        local: Bools = np.array([stamp.offset_us is None for stamp in stamps], np.bool_)
+        for cell in dict.fromkeys(cells[local].tolist()):
+            stated, conflict = first_zone([cell, *where.zones_in(self.headings), *self.stated.zones])
+            zone, remark = choose_zone(stated, own_zone)
+            self.remark(conflict)
+            self.remark(remark if stated else assumed_zone(zone))
+            rows = local & (cells == cell)
+            instants = Zone(zone).instants(time_us[rows])
+            time_us[rows] = choose_instants(*instants, replace(self.hints, timezone=zone), self.path)
         return time_us
+
+    def _unit_in_row(self, row: list[str], unit: str) -> str:
+        """Return what a column of units says in this row, if that is a unit of the wanted kind."""
+        cell = "" if self._unit_column is None or not unit else row[self._unit_column]
+        return cell if _is_of_kind(cell, unit) else ""
+
+    @cached_property
+    def _unit_column(self) -> int | None:
+        return next(
+            (at for at, each in enumerate(self.headings) if each.key in ("unit", "units", "uom")), None
+        )
+
+
+def _is_of_kind(stated: str, unit: str) -> bool:
+    """Tell whether a unit that is stated for no column in particular could be meant for one in `unit`."""
+    return is_unit(stated) and bool(
+        unit and (factor_to(unit, stated) or (is_signal_unit(unit) and is_signal_unit(stated)))
+    )
+
+
+def assumed_zone(zone: str) -> str:
+    return f"its times name no zone, so {zone} was assumed (--timezone gives another)"
 
 
 def read_table(
     path: Path, names: Sequence[str], hints: Hints = _NO_HINTS, *, forgiving: bool = False
 ) -> Table:
-    """The header is the line that has most of `names`. If `forgiving`, a garbled row is only noted."""
-    file, raw = TextFile(path, hints.encoding), bytearray()
-    for piece in file.pieces():
-        raw += piece
-        if len(raw) > MAX_BYTES:
-            raise InputError(path, f"is over {MAX_BYTES // 10**6} MB", "Split it into smaller tables.")
-    if file.cut_short:
-        raise InputError(path, "is compressed, and cut short", "Copy it again from its source.")
-    return table_of(bytes(raw), path, names, hints, forgiving=forgiving)
+    """Read the table whose header has most of `names`. If `forgiving`, a garbled row is only noted."""
+    return table_of(
+        read_whole(path, hints.encoding, MAX_BYTES, MAX_LINES), path, names, hints, forgiving=forgiving
+    )
 
 
-def table_of(raw: bytes, path: Path, names: Sequence[str], hints: Hints, *, forgiving: bool = False) -> Table:
+def table_of(
+    raw: bytes,
+    path: Path,
+    names: Sequence[str],
+    hints: Hints,
+    *,
+    forgiving: bool = False,
+    lines_unseen: int = 0,
+) -> Table:
+    """Read a table from its bytes. In its file, `lines_unseen` lie between the header and the rows."""
     raw_lines = raw.splitlines()
-    lines = [without_debris(decode(line)) for line in raw_lines]
-    try:
-        top, header = _find_header(path, lines, names)
-    except InputError:
-        lines = [unwrapped(line, 1) for line in lines]
-        top, header = _find_header(path, lines, names)
-    table = Table(path, hints, header.delimiter, list(header.headings), ends_in_line_end=raw[-1:] in b"\r\n")
-    for record in _records(table, lines, top + 1, by_line=forgiving):
-        try:
-            _add_row(table, *record)
-        except InputError as error:
-            if not forgiving:
-                raise
-            table.notes.append(f"{error.place}: skipped a row that {error.cause}. {error.fix.rstrip('.')}")
-    if table.rows and _TOTAL.fullmatch(table.rows[-1][0]):
-        table.notes.append(f"{table.place(-1)}: skipped the {table.rows[-1][0]} row")
-        del table.rows[-1], table.lines[-1]
-    while not table.headings[-1].text and not any(row[len(table.headings) - 1] for row in table.rows):
-        table.headings.pop()
-    table.rows = [row[: len(table.headings)] for row in table.rows]
+    rows = rows_in(
+        [without_debris(decode(line)) for line in raw_lines],
+        path,
+        names,
+        forgiving=forgiving,
+        lines_unseen=lines_unseen,
+    )
+    table = Table(
+        **vars(rows), hints=hints, open_line=None if raw[-1:] in b"\r\n" else len(raw_lines) + lines_unseen
+    )
     legacy = (
         n for n, line in enumerate(raw_lines, 1) if not line.isascii() and decode(line).encode() != line
     )
     if number := next(legacy, 0):
-        table.notes.append(
-            f"{path}, line {number}: is not UTF-8, so its text was read as Windows-1252. "
-            "If that garbles it, name its code page with --encoding"
+        table.note(
+            number,
+            "is not UTF-8, so its text was read as Windows-1252. "
+            "If that garbles it, name its code page with --encoding",
         )
     return table
-
-
-def _find_header(path: Path, lines: list[str], names: Sequence[str]) -> tuple[int, Header]:
-    keys = {Heading.of(name).key for name in names}
-    headers = [
-        (top, header)
-        for top, line in enumerate(lines[:HEADER_WITHIN_LINES])
-        if (header := header_of(line, lambda heading: heading.key in keys))
-    ]
-    if not headers:
-        cause = "has no header row" if any(line.strip() for line in lines) else "is empty"
-        raise InputError(path, cause, f"Name its columns in the first row: {', '.join(names[:12])}.")
-    return max(headers, key=lambda found: (found[1].known, len(found[1].headings)))
-
-
-def _records(table: Table, lines: list[str], first: int, by_line: bool) -> Iterator[tuple[int, list[str]]]:
-    """Each record's first line and its cells. Unless `by_line`, a quoted cell may run over several lines."""
-    if by_line or table.delimiter == " ":
-        yield from enumerate((split_cells(line, table.delimiter) for line in lines[first:]), first + 1)
-        return
-    ended = False
-
-    def feed() -> Iterator[str]:
-        nonlocal ended
-        yield from (f"{line}\n" for line in lines[first:])
-        ended = True
-
-    reader = csv.reader(feed(), delimiter=table.delimiter, skipinitialspace=True)
-    number = first + 1
-    try:
-        for cells in reader:
-            if ended:
-                raise csv.Error
-            yield number, [cell.strip() for cell in cells]
-            number = first + reader.line_num + 1
-    except csv.Error:
-        raise InputError(f"{table.path}, line {number}", "a quote is never closed", "Close it.") from None
-
-
-def _add_row(table: Table, number: int, cells: list[str]) -> None:
-    width, filled = len(table.headings), [cell for cell in cells if cell]
-    is_remark = cells[:1] == filled[:1] and re.match(r"#(?!\w+[!?]|N/A|DIV)|```", "".join(filled[:1]))
-    if not filled or (is_remark and (len(cells) != width or cells[0].startswith("# "))):
-        return
-    if any(cells[width:]):
-        cause = f"has {len(cells)} cells under {width} headings"
-        fix = "Put a cell that holds the separator in quotes, or write decimals with a point."
-        raise InputError(f"{table.path}, line {number}", cause, fix)
-    cells = cells + [""] * (width - len(cells))
-    if cells[0] == table.headings[0].text and cells[:width] == [each.text for each in table.headings]:
-        return
-    if not table.rows and all(cell == "-" or is_unit(cell.strip("()[]")) for cell in filled):
-        table.headings = [
-            replace(heading, unit=cell.strip("()[]-") or heading.unit)
-            for heading, cell in zip(table.headings, cells, strict=False)
-        ]
-        table.notes.append(f"{table.path}, line {number}: read as a row of units")
-        return
-    table.rows.append(cells)
-    table.lines.append(number)

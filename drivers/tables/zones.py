@@ -1,35 +1,39 @@
 """From a wall clock's readings to UTC, across daylight saving's changes."""
 
-from datetime import datetime, timedelta, tzinfo
+from datetime import datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from drivers.arrays import Bools, Ints
 from drivers.errors import InputError
+from drivers.tables.cells.zone_names import tzinfo_of
 from drivers.tables.hints import Hints
 from drivers.times import DAY_US, SECOND_US, to_datetime
 
 
 class Zone:
+    """A time zone, by a name such as America/Detroit or an offset such as UTC-05:00."""
+
     def __init__(self, name: str) -> None:
-        self.is_utc = name.upper() == "UTC"
-        try:
-            self._zone = ZoneInfo("UTC" if self.is_utc else name)
-        except (KeyError, ValueError, OSError):
+        if not (zone := tzinfo_of(name)):
             fix = "Give a name such as UTC, America/Detroit, or Etc/GMT+5 for five hours behind UTC all year."
-            raise InputError(name, "is not a time zone", fix) from None
+            raise InputError(name, "is not a time zone", fix)
+        self._zone = zone
+        self.is_fixed = isinstance(zone, timezone)
 
     def instants(self, wall_us: Ints) -> tuple[Ints, Ints]:
-        """Each reading by the offset from before a change, and by the one after.
+        """Convert each reading to UTC twice: by the offset from before a change, and by the one after.
 
         The second is later in the doubled hour, earlier in the skipped one, and else the same.
         """
-        if self.is_utc or not len(wall_us):
-            return wall_us, wall_us
+        if self.is_fixed or not len(wall_us):
+            east_us = _offsets_on(self._zone, 0, 0)[1]
+            time_us = wall_us - east_us if east_us else wall_us
+            return time_us, time_us
         days = wall_us // DAY_US
-        first, second = wall_us.copy(), wall_us.copy()
+        first = wall_us.copy()
+        second = wall_us.copy()
         for day in _distinct(days):
             rows = np.flatnonzero(days == day)
             for fold, instants in enumerate((first, second)):
@@ -38,7 +42,7 @@ class Zone:
         return first, second
 
     def near_a_change(self, wall_us: Ints) -> Bools:
-        """True on the day of a change of offset, and on the days beside it."""
+        """Find the readings on the day of a change of offset, and on the days beside it."""
         days = wall_us // DAY_US
         near = [
             day
@@ -49,11 +53,11 @@ class Zone:
 
 
 def _distinct(days: Ints) -> list[int]:
-    return sorted(set(days[np.flatnonzero(np.diff(days, prepend=-1))].tolist()))
+    return sorted(set(days[np.flatnonzero(np.diff(days, prepend=days[:1] - 1))].tolist()))
 
 
 def choose_instants(first_us: Ints, second_us: Ints, hints: Hints, place: object) -> Ints:
-    """Tells the doubled hour's two passes apart by the order of the rows."""
+    """Tell the doubled hour's two passes apart by the order of the rows."""
     doubled = np.flatnonzero(second_us > first_us)
     if not len(doubled):
         return first_us
@@ -70,8 +74,9 @@ def choose_instants(first_us: Ints, second_us: Ints, hints: Hints, place: object
 
 
 def hinted_second_pass(first_us: int, hints: Hints, place: object) -> bool:
+    """Tell whether the user means the doubled hour's second pass. Raises InputError if they haven't said."""
     if hints.doubled_hour is None:
-        wall = to_datetime(first_us).astimezone(ZoneInfo(hints.timezone))
+        wall = to_datetime(first_us).astimezone(tzinfo_of(hints.timezone))
         cause = (
             f"{wall:%Y-%m-%d %H:%M} came twice in {hints.timezone} as daylight saving ended, "
             "and the order of the rows doesn't tell which is meant"
@@ -81,7 +86,7 @@ def hinted_second_pass(first_us: int, hints: Hints, place: object) -> bool:
 
 
 def crossing_in(first_us: Ints, second_us: Ints) -> int | None:
-    """Of rows in the doubled hour, the one that opens the second pass, if a lone step back shows it."""
+    """Find the row that opens the doubled hour's second pass, if a lone step back shows it."""
     steps = np.diff(first_us)
     back = np.flatnonzero(steps <= 0 if len(steps) == 1 else steps < 0)
     if len(back) != 1:
@@ -101,7 +106,8 @@ def _second_pass(first_us: Ints, rows: Ints, fold_us: int) -> Bools | None:
         return None
     # One pass alone: it is the one that runs on from the row before, or into the row after.
     usual_us = min(2 * float(np.median(steps)) + 60 * SECOND_US, fold_us / 2) if len(steps) else fold_us / 2
-    start, end = int(rows[0]), int(rows[-1])
+    start = int(rows[0])
+    end = int(rows[-1])
     from_before = start > 0 and 0 <= first_us[start] - first_us[start - 1] <= usual_us
     into_after = end + 1 < len(first_us) and 0 <= first_us[end + 1] - first_us[end] - fold_us <= usual_us
     return None if from_before == into_after else np.full(len(rows), into_after)
@@ -109,7 +115,7 @@ def _second_pass(first_us: Ints, rows: Ints, fold_us: int) -> Bools | None:
 
 @lru_cache(maxsize=4096)
 def _offsets_on(zone: tzinfo, day: int, fold: int) -> tuple[int, int, int]:
-    """The wall time at which the day's offset changes, and the offsets before and after."""
+    """Return the wall time at which the day's offset changes, and the offsets before and after."""
 
     def offset_us(second: int) -> int:
         moment = (datetime(1970, 1, 1) + timedelta(day, second)).replace(tzinfo=zone, fold=fold)

@@ -1,4 +1,4 @@
-"""Writes the store's raw scans as CSV: `time`, then a column for each gauge, as read.
+"""Write the store's raw scans as CSV: `time`, then a column for each gauge, as read.
 
 A cell is empty where the gauge was not read, and holds the logger's word, such as OverRange, where it gave no
 number. `ifms replay` reads the file back. The daemon may be running.
@@ -38,11 +38,15 @@ def run(arguments: argparse.Namespace) -> int:
     from ifms_daemon.replay.export import write_csv
     from ifms_daemon.store.store import Store
 
-    settings, period, path = settings_of(arguments), period_of(arguments), arguments.out
+    settings = settings_of(arguments)
+    period = period_of(arguments)
+    path = arguments.out
     with Store.for_reading(settings.station.data_dir) as store, ExitStack() as files:
         out: Any = sys.stdout.buffer
         if path:
-            if path.suffix.lower() in (".parquet", ".xlsx", ".json", ".toml", ".sqlite") or store.owns(path):
+            if path.suffix.lower() in (".parquet", ".nc", ".xlsx", ".json", ".toml", ".sqlite") or store.owns(
+                path
+            ):
                 raise InputError(path, "is no name for a CSV file", "End it in .csv or .csv.gz.")
             out = files.enter_context(whole_file(path))
             if path.suffix.lower() == ".gz":

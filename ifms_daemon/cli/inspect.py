@@ -4,12 +4,11 @@ It needs no settings. With --config, it takes their time zone, and names a recor
 
 examples:
   ifms inspect unload.csv
-  ifms inspect capture.txt.gz --json
+  ifms inspect DATA_A.DBD --json
 """
 
 import argparse
 import json
-from dataclasses import asdict
 from pathlib import Path
 
 from drivers.times import format_time
@@ -43,7 +42,18 @@ def run(arguments: argparse.Namespace) -> int:
     )
     facts = {"rows": contents.rows, "start": start, "end": end, "skipped": contents.skipped}
     if arguments.json:
-        print(json.dumps(facts | {"channels": [asdict(channel) for channel in contents.channels]}, indent=2))
+        channels = [
+            {
+                "name": each.name,
+                "unit": each.unit,
+                "valid": each.valid,
+                "min": each.min,
+                "max": each.max,
+                "invalid": each.invalid,
+            }
+            for each in contents.channels
+        ]
+        print(json.dumps(facts | {"assumed_zone": contents.assumed_zone, "channels": channels}, indent=2))
         return 0
     rows = [
         (
@@ -55,6 +65,8 @@ def run(arguments: argparse.Namespace) -> int:
         )
         for channel in contents.channels
     ]
+    if contents.assumed_zone:
+        facts["assumed"] = f"{contents.assumed_zone}, as its stamps name no zone (--timezone gives another)"
     print(format_table(facts.items()), end="\n\n")
     print(format_table(rows, ("channel", "unit", "valid", "min", "max", "not valid")))
     return 0

@@ -1,4 +1,4 @@
-"""Pressures from a table of microstrain, one row for each of its rows, as CSV.
+"""Compute pressures from a table of microstrain, a row of CSV for each of its rows.
 
 Columns are named for the gauges, and hold microstrain with the zero and R0 already off and the gain applied.
 An unknown one is empty or absent. The ice's band comes from the columns ice_top_m and ice_thickness_m, or
@@ -21,13 +21,14 @@ import numpy as np
 
 from drivers.arrays import Bools, Floats
 from drivers.errors import InputError
-from drivers.tables.numbers import parse_number
+from drivers.tables.cells.numbers import parse_number
 from drivers.tables.table import Table, read_table
-from ifms_daemon.cli.options import add_config, settings_of
+from ifms_daemon.cli.options import add_config, positive, settings_of
 from ifms_daemon.cli.sources import add_hints, hints_of, print_notes
 from ifms_daemon.inverse.cases import Results, invert_cases
 from ifms_daemon.inverse.methods import BEST_FIRST, operator_for
 from ifms_daemon.inverse.operator import Band, Method
+from ifms_daemon.mechanics.plate import Plate
 from ifms_daemon.pipeline.inputs.ice import FREEBOARD
 from ifms_daemon.pipeline.quality.flags import TRUSTED_RIBS, UNEXPLAINED_MISFIT
 from ifms_daemon.pipeline.windows.records import decimals_of
@@ -41,6 +42,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("table", type=Path, metavar="TABLE.csv", help="or - for standard input")
     parser.add_argument(
         "--method", choices=BEST_FIRST, help="(default: the setting inverse.method, or bayes)"
+    )
+    parser.add_argument(
+        "--noise",
+        type=positive,
+        metavar="MICROSTRAIN",
+        help="of every gauge (default: its noise_microstrain)",
     )
     add_config(parser)
     add_hints(parser, logs=False)
@@ -63,11 +70,14 @@ def run(arguments: argparse.Namespace) -> int:
         method,
         plate,
         influence=ensure_influence(plate, settings.station.data_dir) if method == "bayes" else None,
-        noise=tuple(settings.gauges[gauge.name].noise_microstrain * 1e-6 for gauge in plate.gauges),
+        noise=tuple(
+            (arguments.noise or settings.gauges[each.name].noise_microstrain) * 1e-6 for each in plate.gauges
+        ),
+        patchiness=settings.ice.patchiness,
         tsve_floor=settings.inverse.tsve_floor_microstrain_per_mpa * 1e-12,
     )
     found = invert_cases(operator_of, strain, bands)
-    added = {name: _cells(name, values) for name, values in _figures(found, method, plate.width).items()}
+    added = {name: _cells(name, values) for name, values in _figures(found, method, plate).items()}
     added["flags"] = list(_flags(settings, found, strain, wild, bands))
 
     replaced = [table.column(name) for name in added]
@@ -83,8 +93,15 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _bands(table: Table, settings: Settings) -> list[Band | None]:
     def metres(name: str, otherwise: Floats | float | None, least: float) -> Floats:
-        if (column := table.column(name, name.removesuffix("_m"))) is None:
+        word = name.removeprefix("ice_").removesuffix("_m")
+        if (column := table.column(name, word)) is None:
+            for heading in (each for each in table.headings if word[:5] in each.key):
+                table.remark(
+                    f"the column {heading.text} was only copied. If it is the ice's {word}, name it {name}"
+                )
             return np.full(len(table), np.nan if otherwise is None else otherwise)
+        if table.headings[column].key == word:
+            table.remark(f"the column {table.headings[column].text} was taken for {name}")
         values = table.numbers(column, "m")
         for row in np.flatnonzero((values < least) | (values > _FURTHEST_M)).tolist():
             fix = f"Give metres from {least:g} to {_FURTHEST_M}, or leave the cell empty."
@@ -101,7 +118,7 @@ def _bands(table: Table, settings: Settings) -> list[Band | None]:
     ]
 
 
-def _figures(found: Results, method: Method, width: float) -> dict[str, Floats]:
+def _figures(found: Results, method: Method, plate: Plate) -> dict[str, Floats]:
     intervals = {
         "local_peak_low_mpa": found.local_peak_low * 1e-6,
         "local_peak_high_mpa": found.local_peak_high * 1e-6,
@@ -112,9 +129,10 @@ def _figures(found: Results, method: Method, width: float) -> dict[str, Floats]:
         "peak_mpa": found.peak * 1e-6,
         "local_peak_mpa": found.local_peak * 1e-6,
         "line_load_kn_m": found.line_load * 1e-3,
-        "force_kn": found.line_load * width * 1e-3,
+        "force_kn": found.line_load * plate.width * 1e-3,
         "centre_m": found.centre,
         **{"opit2": {"terms": found.terms}, "bayes": intervals}.get(method, {}),
+        **({"centre_y_m": found.centre_y} if any(gauge.y for gauge in plate.gauges) else {}),
     }
 
 
@@ -128,7 +146,8 @@ def _flags(
 ) -> Iterator[str]:
     plate = settings.geometry
     ribs = np.isfinite(strain[[gauge.kind == "horizontal" for gauge in plate.gauges]]).sum(axis=0)
-    solved, unbanded = ~np.isnan(found.line_load), np.array([band is None for band in bands], np.bool_)
+    solved = ~np.isnan(found.line_load)
+    unbanded = np.array([band is None for band in bands], np.bool_)
     raised = {
         **{f"{gauge.name}:out_of_range": own for gauge, own in zip(plate.gauges, wild, strict=True)},
         "gauges:none": ~solved & (ribs == 0),
@@ -144,7 +163,7 @@ def _flags(
 
 
 def _as_text(table: Table, cell: str) -> str:
-    """A copied number gets a decimal point like the rest, and copied text can't be taken for a formula."""
+    """Copy a cell: a number gets a decimal point like the rest, and text can't be taken for a formula."""
     try:
         number = parse_number(cell, table.decimal_mark)
     except ValueError:

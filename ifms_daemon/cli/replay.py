@@ -6,6 +6,7 @@ to standard output as CSV, unless --out, --import, --influxdb or --drill sends t
 examples:
   ifms replay unload.csv > records.csv
   ifms replay winter/ --thickness drilled.csv --out winter.parquet
+  ifms replay stick/ --out winter.nc
   ifms replay --start 2014-05-01 --end 2014-05-02 --calibration spring --influxdb --revision spring
   ifms replay winter/ --import
   ifms replay storm.csv --drill 10
@@ -20,9 +21,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from drivers.errors import InputError
-from drivers.times import format_time
+from drivers.times import SECOND_US, format_duration, format_time
 from ifms_daemon.cli.options import config_path, period_of, positive
-from ifms_daemon.cli.sources import add_source_options, source_of
+from ifms_daemon.cli.sources import add_source_options, print_notes, source_of
 from ifms_daemon.cli.tables import format_table
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ _SHOWN = 5
 def configure(parser: argparse.ArgumentParser) -> None:
     add_source_options(parser)
     parser.add_argument(
-        "--out", type=Path, metavar="FILE", help=".csv, .csv.gz or .parquet, written whole or not at all"
+        "--out", type=Path, metavar="FILE", help=".csv, .csv.gz, .parquet or .nc, written whole or not at all"
     )
     parser.add_argument(
         "--import", dest="to_store", action="store_true", help="add the scans and --thickness to the store"
@@ -52,33 +53,37 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from ifms_daemon.replay.summary import Summary
-    from ifms_daemon.replay.writers import check_out, csv_writer, writer_to
+    from ifms_daemon.replay.writers import check_out, csv_writer, is_netcdf, writer_to
 
     _check_flags(arguments)
     period = period_of(arguments)
     with source_of(arguments) as source, ExitStack() as stack:
         source.require_scans(*period)
         write = None
+        provenance = source.provenance() if is_netcdf(arguments.out) else None
         if arguments.out:
             check_out(
                 arguments.out, [*source.files, config_path(arguments), *filter(None, [arguments.thickness])]
             )
-            write = stack.enter_context(writer_to(arguments.out))
+            write = stack.enter_context(writer_to(arguments.out, provenance))
         elif not (arguments.to_store or arguments.influxdb or arguments.drill):
             write = csv_writer(sys.stdout.buffer.write)
         done = [_import(source, arguments)] if arguments.to_store else []
         summary = Summary(source.settings)
         batches = summary.watching(
-            source.outputs(*period, details=bool(arguments.influxdb or arguments.drill), series=False)
+            source.outputs(
+                *period, details=bool(provenance or arguments.influxdb or arguments.drill), series=False
+            )
         )
         done += _deliver(_written(batches, write) if write else batches, source, arguments)
         facts = _facts(summary, source, whole=period == (None, None))
+        warnings = summary.warnings(source.calibrations_in_force())
     sys.stdout.flush()
     done += [("written", str(arguments.out))] if arguments.out else []
     print(format_table([*facts, *done]), file=sys.stderr)
     if summary.flags["calibration:no_zero"]:
-        advice = "ifms: windows with no zero have no figures. Take one with `ifms calibrate zero`."
-        print(advice, file=sys.stderr)
+        warnings.append("Windows with no zero have no figures. Take one with `ifms calibrate zero`.")
+    print_notes(f"warning: {warning}" for warning in warnings)
     return 0
 
 
@@ -126,36 +131,62 @@ def _deliver(
 
 
 def _facts(summary: "Summary", source: "Source", whole: bool) -> list[tuple[str, str]]:
-    from ifms_daemon.replay.summary import duration
-
     first_us, last_us = summary.span or (0, 0)
     scans = f"{summary.scans:,} from the store"
     if archive := source.archive:
-        scans = f"{summary.scans:,} from {len(archive.files):,} file{'s' * (len(archive.files) > 1)}"
+        scans = f"{summary.scans:,} from {archive.logs:,} file{'s' * (archive.logs > 1)}"
         scans += f", {archive.rows - summary.scans:,} repeats left out" * (
             whole and archive.rows > summary.scans
         )
         scans += f", {archive.skipped_rows:,} skipped" * bool(archive.skipped_rows)
     gaps = [
-        f"{duration(end - start)} after {format_time(start)}" for start, end in summary.longest_gaps[:_SHOWN]
+        f"{_duration(end - start)} after {format_time(start)}" for start, end in summary.longest_gaps[:_SHOWN]
     ]
     events = [
         f"{event.local_peak_mpa:.2f} MPa at {format_time(event.peak_us)}, "
         f"up to {event.line_load_kn_m:.0f} kN/m, "
-        f"over {duration(event.end_us - event.start_us)} ({event.quality})"
+        f"over {_duration(event.end_us - event.start_us)} ({event.quality})"
         for event in summary.events[:_SHOWN]
     ]
-    threshold = f"{source.settings.events.start_mpa:g} MPa"
+    if spacing_us := summary.slow_spacing_us:
+        scans += f"; one every {_duration(spacing_us)}, slower than the settings say, so peaks may be missed"
     return [
-        ("span", f"{format_time(first_us)} to {format_time(last_us)} ({duration(last_us - first_us)})"),
+        ("span", f"{format_time(first_us)} to {format_time(last_us)} ({_duration(last_us - first_us)})"),
         ("scans", scans),
         ("windows", f"{summary.windows:,}: {_counted(summary.quality)}"),
-        ("gaps", f"{summary.gaps:,}, {duration(summary.gap_us)} in all" if summary.gaps else "none"),
+        ("gaps", f"{summary.gaps:,}, {_duration(summary.gap_us)} in all" if summary.gaps else "none"),
         *(("", gap) for gap in gaps),
         ("flags", _counted(summary.flags) or "none"),
-        ("events", f"{len(summary.events):,} reached {threshold}" if events else f"none reached {threshold}"),
+        ("events", _events(summary, source.settings.events.start_mpa)),
         *(("", event) for event in events),
+        *(("assumed", assumption) for assumption in _assumptions(source)),
     ]
+
+
+def _events(summary: "Summary", threshold_mpa: float) -> str:
+    """Count the events, and say how much of the period could have shown none."""
+    blind = summary.quality["bad"] + summary.quality["test"]
+    if blind == summary.windows:
+        return "unknown: no window has figures of the ice"
+    found = f"{len(summary.events):,}" if summary.events else "none"
+    if not blind:
+        return f"{found} reached {threshold_mpa:g} MPa"
+    return f"{found} reached {threshold_mpa:g} MPa, but {blind:,} windows have no figures of the ice"
+
+
+def _assumptions(source: "Source") -> Iterator[str]:
+    """Say what the logs left unsaid."""
+    if not (archive := source.archive):
+        return
+    if archive.assumed_zone:
+        yield f"{archive.assumed_zone} for stamps that name no zone (--timezone gives another)"
+    for unit in dict.fromkeys(archive.assumed_units.values()):
+        names = ", ".join(name for name, own in archive.assumed_units.items() if own == unit)
+        yield f"{unit} for {names}, as the settings say: their columns name no unit"
+
+
+def _duration(span_us: int) -> str:
+    return format_duration(span_us / SECOND_US)
 
 
 def _counted(counts: Counter[str]) -> str:

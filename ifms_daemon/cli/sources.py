@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
-from drivers.tables.hints import Hints
+from drivers.tables.hints import DateOrder, Hints, NumericTime
 from ifms_daemon.cli.options import add_config, add_period, period_of, settings_of
 from ifms_daemon.cli.tables import format_cell
 
@@ -23,7 +23,10 @@ _BAR_CELLS = 30
 
 def add_source_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "logs", nargs="*", metavar="LOG", help="files, folders or globs; with none, the station's store"
+        "logs",
+        nargs="*",
+        metavar="LOG",
+        help="files, folders, archives or globs; with none, the station's store",
     )
     add_config(parser)
     add_period(parser)
@@ -51,9 +54,7 @@ def add_hints(parser: argparse.ArgumentParser, logs: bool = True) -> None:
     group.add_argument(
         "--timezone", metavar="ZONE", help="of stamps without one (default: logger.timezone, or UTC)"
     )
-    group.add_argument(
-        "--date-order", choices=("day-first", "month-first"), help="of dates such as 01/02/2024"
-    )
+    group.add_argument("--date-order", choices=get_args(DateOrder), help="of dates such as 01/02/24")
     group.add_argument(
         "--doubled-hour",
         choices=("first", "second"),
@@ -62,10 +63,17 @@ def add_hints(parser: argparse.ArgumentParser, logs: bool = True) -> None:
     group.add_argument(
         "--encoding", type=_encoding, metavar="NAME", help="a legacy code page, such as cp1251"
     )
+    group.add_argument(
+        "--decimal", choices=("point", "comma"), help="the decimal mark of numbers such as 1.208"
+    )
+    group.add_argument(
+        "--numeric-time", choices=get_args(NumericTime), help="what a time that is a bare number is"
+    )
+    group.add_argument(
+        "--start-time", type=_moment, metavar="T", help="from which a column of elapsed time counts"
+    )
     if logs:
-        group.add_argument(
-            "--date", type=_day, metavar="DAY", help="the first day of a capture with no dates"
-        )
+        group.add_argument("--date", type=_day, metavar="DAY", help="the first day of a log with no dates")
         group.add_argument(
             "--spread-stamps",
             action="store_true",
@@ -80,11 +88,13 @@ def hints_of(arguments: argparse.Namespace, timezone: str = "UTC") -> Hints:
 
 @contextmanager
 def source_of(arguments: argparse.Namespace) -> Iterator["Source"]:
+    """Open the logs or the store that the arguments name, and print the notes on them."""
     from ifms_daemon.replay.source import open_source
 
     if hasattr(arguments, "start") and hasattr(arguments, "end"):
         period_of(arguments)
-    settings, bar = settings_of(arguments), _Bar()
+    settings = settings_of(arguments)
+    bar = _Bar()
     try:
         with open_source(
             settings,
@@ -113,7 +123,7 @@ def print_notes(notes: Iterable[str]) -> None:
 
 
 class _Bar:
-    """Shows only once the work has lasted a moment, and leaves nothing behind."""
+    """A progress bar that shows only once the work has lasted a moment, and leaves nothing behind."""
 
     def __init__(self) -> None:
         self._due = time.monotonic() + 0.3
@@ -123,7 +133,8 @@ class _Bar:
         if fraction >= 1:
             self.clear()
         elif time.monotonic() >= self._due:
-            self._due, self._shown = time.monotonic() + 0.1, True
+            self._due = time.monotonic() + 0.1
+            self._shown = True
             filled = "#" * int(max(fraction, 0) * _BAR_CELLS)
             print(
                 f"{what:<10}[{filled:<{_BAR_CELLS}}] {fraction:4.0%}", end="\r", file=sys.stderr, flush=True
@@ -141,6 +152,13 @@ def _encoding(name: str) -> str:
     except (LookupError, ValueError):
         raise argparse.ArgumentTypeError(f"{name!r} is not an encoding; write one such as cp1251") from None
     return name
+
+
+def _moment(text: str) -> datetime.datetime:
+    try:
+        return datetime.datetime.fromisoformat(text.strip().upper())
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a time; write 2014-05-01T10:00:00Z") from None
 
 
 def _day(text: str) -> datetime.date:

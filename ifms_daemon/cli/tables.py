@@ -8,7 +8,7 @@ _NUMBER = re.compile(r"[-+]?\d[\d.]*(e[-+]?\d+)?( ?%)?|-")
 
 
 def format_table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
-    """Columns of numbers align right, others left. Floats get four figures, and an unknown is a dash."""
+    """Align rows in columns, with numbers to the right. Floats get four figures, and an unknown is a dash."""
     body = [[format_cell(cell) for cell in row] for row in rows]
     lines = [[format_cell(title) for title in header], *body] if header else body
     for column in range(max(map(len, lines), default=0)):

@@ -24,10 +24,11 @@ _DOUBTS = {
 
 
 def write_csv(out: BinaryIO, channels: Sequence[str], blocks: Iterable[ScanBlock], *, stamps: bool) -> int:
-    """The blocks have exactly these channels. Returns how many scans there were."""
+    """Write blocks that have exactly these channels, and return how many scans there were."""
     names = ["time", *channels, *(STAMP_COLUMNS if stamps else ())]
     out.write(f"{','.join(names)}\n".encode())
-    options, count = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none"), 0
+    options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
+    count = 0
     for block in blocks:
         columns = [_times(block.time_us, "ms", "Z"), *map(_readings, block.values, block.status)]
         if stamps:

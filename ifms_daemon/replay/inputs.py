@@ -1,4 +1,4 @@
-"""What a replay takes from the settings and from its flags: the wiring, thicknesses and a calibration."""
+"""What a replay takes from the settings and from its flags: the channels, thicknesses and a calibration."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,11 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from drivers.errors import InputError
-from drivers.instruments.thickness_files import read_thickness
+from drivers.instruments.thickness_files import (
+    numbers_holes,
+    read_thickness,
+    read_thickness_table,
+    readings_of,
+)
 from drivers.logs.archive.channel_map import ChannelMap, WantedChannel
 from drivers.tables.hints import Hints
 from drivers.thickness import ThicknessReading, ThicknessSource
-from drivers.times import SECOND_US
+from drivers.times import HOUR_US, SECOND_US
 from ifms_daemon.pipeline.inputs.calibration import ALWAYS_US, Calibration, GaugeCalibration
 from ifms_daemon.settings.files.toml_file import read_tables
 from ifms_daemon.settings.load import settings_from
@@ -21,24 +26,41 @@ from ifms_daemon.settings.sections.instruments import wibar_of
 from ifms_daemon.store.store import Store
 
 FROM_SETTINGS = "settings"
+_AUXILIARY_UNITS = {"wind": "m/s", "drift": "m/s", "temperature": "degC", "water_level": "m"}
+_BETWEEN_VISITS_US = 12 * HOUR_US
+_MOST_HOLES = 20
 _CALIBRATED = ("zero", "gain", "noise_microstrain")
 
 
 def channel_map_of(settings: Settings) -> ChannelMap:
+    """Describe the station's channels and schedules to the readers of logs."""
     gauges = [WantedChannel(name, gauge.column, gauge.unit) for name, gauge in settings.gauges.items()]
-    others = [WantedChannel(name, channel.column) for name, channel in settings.auxiliary.items()]
+    others = [
+        # A channel that the settings scale is in a unit that only its user knows.
+        WantedChannel(
+            name,
+            each.column,
+            None,
+            _AUXILIARY_UNITS.get(each.kind) if (each.scale, each.offset) == (1, 0) else None,
+        )
+        for name, each in settings.auxiliary.items()
+    ]
     return ChannelMap((*gauges, *others), {each.schedule: each.channels for each in settings.schedules})
 
 
 def given_thickness(settings: Settings, path: Path, hints: Hints) -> tuple[list[ThicknessReading], list[str]]:
-    """Readings that come less often than a radiometer's may go stale count as drilled, and last as long."""
-    readings, notes = read_thickness(path, "radiometer", hints, wibar_of(settings.radiometer))
+    """Read a --thickness file, as drilled readings or as a radiometer's. Also return notes."""
+    table = read_thickness_table(path, hints)
+    readings = readings_of(table, "radiometer", wibar_of(settings.radiometer))
+    notes = table.notes
     if not any(reading.thickness_m for reading in readings):
-        fix = f"{notes[0]}." if notes else "Give rows of time and thickness_m."
+        causes = [note for note in notes if "assumed" not in note and "row of units" not in note]
+        fix = f"{causes[0]}." if causes else "Give rows of time and thickness_m."
         raise InputError(path, "holds no usable thickness", fix)
-    steps_us = np.diff([reading.time_us for reading in readings])
-    is_sparse = not len(steps_us) or np.median(steps_us) > settings.ice.radiometer_max_age_s * SECOND_US
-    source: ThicknessSource = "drilled" if is_sparse else "radiometer"
+    is_drilled = numbers_holes(table) or _comes_in_visits(
+        readings, settings.ice.radiometer_max_age_s * SECOND_US
+    )
+    source: ThicknessSource = "drilled" if is_drilled else "radiometer"
     if source not in settings.ice.trust:
         if not settings.ice.trust:
             raise InputError("ice.trust", "is empty, so no thickness would be used", "Remove the setting.")
@@ -50,13 +72,22 @@ def given_thickness(settings: Settings, path: Path, hints: Hints) -> tuple[list[
     return [replace(reading, source=source) for reading in readings], notes
 
 
+def _comes_in_visits(readings: Sequence[ThicknessReading], fresh_us: float) -> bool:
+    """Tell whether the readings lie too far apart for a radiometer's: singly, or a few on each visit."""
+    steps_us = np.diff([reading.time_us for reading in readings])
+    if not len(steps_us) or np.median(steps_us) > fresh_us:
+        return True
+    pauses = np.flatnonzero(steps_us > max(fresh_us, _BETWEEN_VISITS_US))
+    return bool(len(pauses) and np.median(np.diff([-1, *pauses, len(steps_us)])) <= _MOST_HOLES)
+
+
 def misses_the_scans(settings: Settings, readings: Sequence[ThicknessReading], span: tuple[int, int]) -> bool:
     age_us = settings.ice.max_age_s(readings[0].source) * SECOND_US
     return not any(span[0] - age_us <= each.time_us <= span[1] for each in readings if each.thickness_m)
 
 
 def configured_thickness(settings: Settings) -> tuple[list[ThicknessReading], list[str]]:
-    """From the files that the settings name, which a daemon would have followed."""
+    """Read the thickness files that the settings name, which a daemon would have followed."""
     readings: list[ThicknessReading] = []
     notes: list[str] = []
     for source in settings.ice.trust:
@@ -66,14 +97,15 @@ def configured_thickness(settings: Settings) -> tuple[list[ThicknessReading], li
                     section.file, source, section.hints, wibar_of(settings.radiometer)
                 )
             except InputError as error:
-                more, remarks = [], [f"{error.place}: {error.cause}, so [{source}] gave no thickness"]
+                notes.append(f"{error.place}: {error.cause}, so [{source}] gave no thickness")
+                continue
             readings += more
             notes += remarks
     return readings, notes
 
 
 def chosen_calibrations(settings: Settings, store: Store | None, choice: str) -> tuple[Calibration, ...]:
-    """One for the whole period: a stored one, that of a TOML file's [gauges], or the settings' own."""
+    """Find the one calibration for the whole period: stored, in a TOML file's [gauges], or the settings'."""
     stored = {each.name: each for each in (store.calibrations.all() if store else ())}
     if choice in stored:
         named = stored[choice]

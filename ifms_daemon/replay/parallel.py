@@ -25,23 +25,25 @@ _period: Period  # in a worker, which has it by the fork
 
 
 def usable_cores() -> int:
-    """One where a process can't safely be forked."""
+    """Count the cores to compute on: one, where a process can't safely be forked."""
     return min(len(os.sched_getaffinity(0)), MOST_PROCESSES) if sys.platform == "linux" else 1
 
 
 def slice_edges(parts: Sequence[Part], start_us: int | None, end_us: int | None) -> list[int | None]:
-    """From the period's start to its end, about SLICE_SCANS apart."""
-    edges, scans = {start_us: None}, 0
+    """Divide the period into slices of about SLICE_SCANS, and return their edges."""
+    edges = {start_us: None}
+    scans = 0
     for part in sorted(parts, key=lambda part: part.first_us):
         if (start_us is None or part.first_us > start_us) and (end_us is None or part.first_us < end_us):
             if scans >= SLICE_SCANS:
-                edges[part.first_us], scans = None, 0
+                edges[part.first_us] = None
+                scans = 0
             scans += part.scans
     return [*edges, end_us]
 
 
 def outputs_in_slices(period: Period, edges: Sequence[int | None], processes: int) -> Iterator[Output]:
-    """Each slice warms up on the scans before it, so the records are those of one unbroken run.
+    """Compute the slices side by side. Each warms up on the scans before it, as in one unbroken run.
 
     This process is one of them: it computes a slice whenever the next in order is not back yet.
     """
@@ -49,7 +51,8 @@ def outputs_in_slices(period: Period, edges: Sequence[int | None], processes: in
     # Each block's arrays reuse the last one's memory, which the kernel would otherwise take back and clear.
     tell_allocator("mallopt", M_MMAP_THRESHOLD, 32 << 20)
     tell_allocator("mallopt", M_TRIM_THRESHOLD, 64 << 20)
-    workers, due = processes - 1, deque(pairwise(edges))
+    workers = processes - 1
+    due = deque(pairwise(edges))
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _start_worker, (period,))
     ahead: deque[Future[list[Output]]] = deque()
     try:

@@ -29,6 +29,15 @@ if TYPE_CHECKING:
 Progress = Callable[[str, float], None]
 
 
+@dataclass(frozen=True, slots=True)
+class Provenance:
+    """What some records were made from."""
+
+    settings: Settings
+    conditions: Conditions
+    origin: str  # of the scans, in words
+
+
 @dataclass
 class Source:
     settings: Settings
@@ -46,7 +55,7 @@ class Source:
 
     @property
     def span(self) -> tuple[int, int] | None:
-        """The first scan's time and the last's."""
+        """Return the first scan's time and the last's."""
         if self.archive:
             return self.archive.span
         return self.store.scans.span() if self.store else None
@@ -60,7 +69,7 @@ class Source:
             raise InputError("--start and --end", "no scan lies in this period", fix)
 
     def scans(self, start_us: int | None = None, end_us: int | None = None) -> Iterator[ScanBlock]:
-        """In time order, each once, with the settings' channels."""
+        """Yield the period's scans in time order, each once, with the settings' channels."""
         if self.archive:
             return self.archive.scans(start_us, end_us)
         return self.store.scans.read(start_us, end_us, self.settings.channels) if self.store else iter(())
@@ -73,6 +82,19 @@ class Source:
             calibrations=stored.calibrations if self.calibrations is None else self.calibrations,
         )
 
+    def calibrations_in_force(self) -> Sequence[Calibration]:
+        if self.calibrations is not None:
+            return self.calibrations
+        return self.store.calibrations.all() if self.store else ()
+
+    def provenance(self) -> Provenance:
+        names = ", ".join(path.name for path in self.files[:20]) + ", ..." * (len(self.files) > 20)
+        return Provenance(
+            self.settings,
+            Conditions(calibrations=self.calibrations_in_force()),
+            f"scans from {names or 'the store of the station'}",
+        )
+
     def outputs(
         self,
         start_us: int | None = None,
@@ -81,7 +103,7 @@ class Source:
         conditions: Conditions | None = None,
         series: bool = True,
     ) -> Iterator[Output]:
-        """The windows that end in the period, and its scans' own figures or, without `series`, only times."""
+        """Compute the windows that end in the period, and each scan's figures if `series` is set."""
         if not (span := self.span):
             return
         settings = self.settings
@@ -91,7 +113,8 @@ class Source:
         )
         influence = ensure_influence(settings.geometry, settings.station.data_dir)
         period = Period(settings, conditions, influence, self.scans, details, series)
-        first_us, last_us = max(span[0], start_us or span[0]), min(span[1], end_us or span[1])
+        first_us = max(span[0], start_us or span[0])
+        last_us = min(span[1], end_us or span[1])
         for output in self._computed(period, start_us, end_us):
             if len(output.scans.time_us):
                 self.progress("computing", (output.scans.time_us[-1] - first_us) / max(last_us - first_us, 1))
@@ -128,7 +151,7 @@ def open_source(
     calibration: str | None = None,
     progress: Progress | None = None,
 ) -> Iterator[Source]:
-    """Reads the logs through, so that whatever is wrong with them is raised here."""
+    """Open the logs, or with none the store. Logs are read through, so any fault of theirs is raised here."""
     hints = hints or Hints(settings.logger.timezone)
     data_dir = settings.station.data_dir
     with ExitStack() as stack:

@@ -1,4 +1,4 @@
-"""Window records as CSV or Parquet."""
+"""Window records as CSV, Parquet or NetCDF."""
 
 import gzip
 from collections.abc import Callable, Iterable, Iterator
@@ -15,10 +15,12 @@ from drivers.errors import InputError
 from drivers.whole_file import whole_file
 from ifms_daemon import __version__
 from ifms_daemon.pipeline.windows.records import FIELDS, Labels, Records
+from ifms_daemon.replay.source import Provenance
 
 Write = Callable[[Records], None]
 
 _PARQUET = (".parquet", ".pq")
+_NETCDF = (".nc", ".nc4")
 _OTHER_KINDS = (".xlsx", ".xls", ".json", ".jsonl", ".html", ".zip", ".feather", ".toml", ".sqlite", ".db")
 _GROUP_ROWS = 30_000
 _TYPES = {int: pa.int64(), float: pa.float64(), str: pa.dictionary(pa.int32(), pa.string())}
@@ -27,18 +29,35 @@ _SCHEMA = pa.schema(
 )
 
 
+def is_netcdf(path: Path | None) -> bool:
+    return path is not None and path.suffix.lower() in _NETCDF
+
+
 def check_out(path: Path, inputs: Iterable[Path]) -> None:
+    """Refuse a name for the records that is of another kind of file, or that of an input."""
     if path.suffix.lower() in _OTHER_KINDS:
-        raise InputError(
-            path, "is not a kind of file that replay writes", "End it in .csv, .csv.gz or .parquet."
-        )
+        fix = "End it in .csv, .csv.gz, .parquet or .nc."
+        raise InputError(path, "is not a kind of file that replay writes", fix)
     if path.is_file() and any(each.is_file() and path.samefile(each) for each in inputs):
         raise InputError(path, "is one of the files to read", "Give --out another name.")
 
 
 @contextmanager
-def writer_to(path: Path) -> Iterator[Write]:
-    """By the suffix. The file appears only when the block ends well."""
+def writer_to(path: Path, provenance: Provenance | None = None) -> Iterator[Write]:
+    """Yield a writer of the kind that the suffix names. The file appears only when the block ends well.
+
+    NetCDF needs the `provenance`, and records with their details.
+    """
+    if is_netcdf(path):
+        if not provenance:
+            raise InputError(
+                path, "is NetCDF, which only `ifms replay` writes", "End it in .csv or .parquet."
+            )
+        from ifms_daemon.replay.netcdf import netcdf_writer
+
+        with netcdf_writer(path, provenance) as write:
+            yield write
+        return
     with whole_file(path) as file:
         if path.suffix.lower() in _PARQUET:
             with _parquet_writer(file) as write:
@@ -51,6 +70,7 @@ def writer_to(path: Path) -> Iterator[Write]:
 
 
 def csv_writer(send: Callable[[bytes], object]) -> Write:
+    """Send the header now, and return a writer that sends records as lines of CSV."""
     import pyarrow.compute as pc
 
     comma, line_end, nothing = texts_to_arrow([",", "\n", ""])
@@ -70,6 +90,7 @@ def csv_writer(send: Callable[[bytes], object]) -> Write:
 
 
 def table_of(records: Records) -> Any:
+    """Convert records to an Arrow table."""
     columns = [
         _labels(records.labels[name]) if kind is str else _numbers(records, name)
         for name, kind in FIELDS.items()
@@ -124,6 +145,6 @@ def _labels(labels: Labels, spell: Callable[[str], str] = str) -> Any:
 
 
 def _as_cell(text: str) -> str:
-    """A calibration's name is the user's, and must stay text in a spreadsheet."""
+    """Quote a text so that it stays text in a spreadsheet: a calibration's name is the user's."""
     text = f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
     return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',"\r\n') else text

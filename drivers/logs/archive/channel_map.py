@@ -1,24 +1,28 @@
-"""Matches a log's columns, or the places of a record's values, to the station's channels."""
+"""Match a log's columns, or the places of a record's values, to the station's channels."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
 from drivers.arrays import Codes, Floats
 from drivers.errors import InputError
+from drivers.logs.formats.text.layout import Layout
 from drivers.logs.rows import UNREADABLE, Rows
 from drivers.logs.tally import Tally
 from drivers.scans import Mark, ScanBlock, Status
+from drivers.tables.cells.units import factor_to, is_unit
 from drivers.tables.headings import Heading, key_of
-from drivers.tables.units import factor_to
+from drivers.tables.packing.archives import WrongKindError
 
 _REMEDY = "Use the original file, or save it with all its decimals"
 _ROUNDED = {
     2: f"its readings are rounded to 0.01 ohm or coarser, so every record is suspect. {_REMEDY}",
     3: f"its readings are rounded to 0.001 ohm, which adds error to every figure. {_REMEDY}",
 }
+_NO_READING = "with no reading of any gauge"
 _SAMPLE_ROWS = 200
 _LEAST_GAUGE_OHM = 100
 
@@ -28,6 +32,9 @@ class WantedChannel:
     name: str
     column: str | None = None  # its name in logs
     unit: str | None = None  # None takes any
+    unit_if_stated: str | None = (
+        None  # of a channel that takes any: what to convert to, where that can be done
+    )
 
 
 @dataclass(frozen=True)
@@ -45,15 +52,35 @@ class ChannelMap:
         return {key_of(each.name): each for each in self.channels} | by_column
 
     def channel_of(self, heading: Heading) -> WantedChannel | None:
-        keys = key_of(heading.text), key_of(heading.name), heading.key
-        return next((self._by_key[key] for key in keys if key in self._by_key), None)
+        names = heading.text, _in_full(heading), heading.label, heading.name, heading.stem_and_unit[0]
+        return next((self._by_key[key] for key in map(key_of, names) if key in self._by_key), None)
 
     def has(self, heading: Heading) -> bool:
         return self.channel_of(heading) is not None
 
-    def block_of(self, rows: Rows, tally: Tally) -> ScanBlock | None:
-        """With the stamps for its times, and without the rows that hold no reading."""
-        if rows.shape.headings and rows.status.any():
+    def no_match_error(self, path: Path, layout: Layout) -> InputError:
+        names = ", ".join(layout.headings[column].name[:40] for column in layout.ignored[:12])
+        fix = f"Name them {', '.join(self.names)}, or give each gauge its `column` in the settings."
+        return WrongKindError(path, f"none of its columns ({names}) matches a gauge", fix)
+
+    def scans_of(self, rows: Rows, marks: Codes | None, tally: Tally) -> tuple[ScanBlock, Rows]:
+        """Match rows to the channels. Return the scans, still timed by their stamps, and their rows."""
+        if not rows.shape.headings and not len(rows.values):
+            tally.skip(_NO_READING, rows.lines, len(rows))
+        if (block := self._block_of(rows, tally)) is None:
+            return ScanBlock.join([]), rows
+        block = block if marks is None else replace(block, marks=block.marks | marks)
+        left_out = {"stamped before 1970, which no logger does": rows.stamp_us < 0}
+        if block.status.any():
+            left_out[_NO_READING] = (block.status == Status.NOT_READ).all(axis=0) & (rows.stamp_us >= 0)
+        for cause, which in left_out.items():
+            if which.any():
+                tally.skip(cause, rows.lines[which], int(which.sum()))
+        kept = ~np.logical_or.reduce(list(left_out.values()))
+        return (block, rows) if kept.all() else (block.take(kept), rows.take(kept))
+
+    def _block_of(self, rows: Rows, tally: Tally) -> ScanBlock | None:
+        if rows.shape.headings and not rows.shape.is_declared and rows.status.any():
             # R and pandas fill another schedule's empty cells with NA. Those that were due are found below.
             rows.status[rows.status == Status.MISSING] = Status.NOT_READ
         names = self._by_heading(rows, tally) if rows.shape.headings else self._by_place(rows, tally)
@@ -63,37 +90,50 @@ class ChannelMap:
         marks = rows.shape.marks | self._rounding(values, tally)
         schedule = self._schedules_of(status, rows, set(names))
         return ScanBlock(
-            self.names,
-            rows.stamp_us,
-            rows.stamp_us,
-            schedule,
-            np.full_like(schedule, marks),
-            values,
-            status,
+            self.names, rows.stamp_us, rows.stamp_us, schedule, np.full_like(schedule, marks), values, status
         )
 
     def _by_heading(self, rows: Rows, tally: Tally) -> list[str | None]:
-        names: list[str | None] = []
-        for column, heading in enumerate(rows.shape.headings):
-            channel = self.channel_of(heading)
-            names.append(channel.name if channel else None)
-            unit = (
-                heading.unit if channel and key_of(heading.name) in self._by_key else heading.stem_and_unit[1]
-            )
+        """Name each column's channel, and bring its readings to that channel's unit."""
+        channels = [self.channel_of(heading) for heading in rows.shape.headings]
+        conflicts = []
+        for column, (heading, channel) in enumerate(zip(rows.shape.headings, channels, strict=True)):
             if not channel:
                 tally.remark(no_gauge(heading))
-            elif (
-                channel.unit
-                and key_of(heading.text) not in self._by_key
-                and factor_to(channel.unit, unit) != 1
-            ):
-                tally.remark(
-                    f"left out the column {heading.name}: it is in {unit}, "
-                    f"but gauges.{channel.name}.unit is {channel.unit}"
-                )
+            elif conflict := self._convert(rows.values[column], heading, channel, tally):
+                conflicts.append((heading.name, conflict))
+                tally.remark(f"left out the column {heading.name}: {conflict}")
                 rows.values[column] = np.nan
                 rows.status[column, rows.status[column] != Status.NOT_READ] = Status.MISSING
-        return names
+        if conflicts and len(conflicts) == sum(bool(channel and channel.unit) for channel in channels):
+            name, conflict = conflicts[0]
+            fix = "Correct the gauges' `unit`. If the file's is no unit, put it in `column`: \"H1 (arb)\"."
+            raise InputError(tally.path, f"no gauge's column can be used, such as {name}: {conflict}", fix)
+        return [channel.name if channel else None for channel in channels]
+
+    def _convert(self, values: Floats, heading: Heading, channel: WantedChannel, tally: Tally) -> str:
+        """Convert a column in place. Return the conflict, if its unit doesn't convert to the channel's."""
+        stated = heading.stem_and_unit[1]
+        is_part_of_name = key_of(_in_full(heading)) in self._by_key and not is_unit(stated)
+        if not stated.strip("-") or (is_part_of_name and not heading.has_two_units):
+            tally.assumed_units |= {channel.name: channel.unit} if channel.unit else {}
+            return ""
+        if not (unit := channel.unit or channel.unit_if_stated):
+            return ""
+        if factor := factor_to(unit, stated):
+            values *= factor
+        elif unit == "degC" and factor_to("degF", stated):
+            values[:] = (values - 32) / 1.8
+        elif channel.unit:
+            return f"it is in {stated}, but gauges.{channel.name}.unit is {unit}"
+        else:
+            tally.remark(
+                f"the column {heading.name} is in {stated}, but was read as {unit}: give it a `scale`"
+            )
+            return ""
+        if factor != 1:
+            tally.remark(f"converted the column {heading.name} from {stated} to {unit}")
+        return ""
 
     def _by_place(self, rows: Rows, tally: Tally) -> list[str | None]:
         shape, count = rows.shape, len(rows.values)
@@ -137,7 +177,7 @@ class ChannelMap:
         return values, status
 
     def _rounding(self, values: Floats, tally: Tally) -> int:
-        """A spreadsheet saves the decimals that it shows. Too few rows to tell go by the file's others."""
+        """Return the mark for readings that a spreadsheet rounded. Too few rows go by the file's others."""
         sample = values[:, :_SAMPLE_ROWS][[channel.unit == "ohm" for channel in self.channels]]
         sample = np.unique(sample[(sample > _LEAST_GAUGE_OHM) & (sample != sample.round())])
         if len(sample) > 2 and values.shape[1] >= _SAMPLE_ROWS:
@@ -148,10 +188,10 @@ class ChannelMap:
         return Mark.READINGS_ROUNDED if _ROUNDED[2] in tally.remarks else 0
 
     def _schedules_of(self, status: Codes, rows: Rows, offered: set[str | None]) -> Codes:
-        """Also tells an empty cell in a scan's own schedule, which is missing, from one that wasn't due."""
-        letters = np.full(len(rows), ord(rows.shape.schedule or "\0"), np.uint8)
-        if rows.shape.schedule:
-            return letters
+        """Find each scan's schedule by the gauges read, and mark the empty cells that were due as missing."""
+        if rows.shape.schedule and not rows.shape.headings:
+            return np.full(len(rows), ord(rows.shape.schedule), np.uint8)
+        letters = np.zeros(len(rows), np.uint8)
         read = status != Status.NOT_READ
         if (read == read[:, :1]).all():
             patterns, which = read[:, :1].T, None
@@ -175,6 +215,10 @@ class ChannelMap:
                 for name in due[letter] - present:
                     status[self.names.index(str(name)), scans] = Status.MISSING
         return letters
+
+
+def _in_full(heading: Heading) -> str:
+    return f"{heading.name} ({heading.unit})"
 
 
 def no_gauge(heading: Heading) -> str:

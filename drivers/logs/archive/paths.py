@@ -5,12 +5,11 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from drivers.errors import InputError
-
-MAX_FILES = 200_000
+from drivers.tables.packing.archives import MAX_FILES, is_system_file
 
 
 def files_of(names: Iterable[str | Path]) -> dict[Path, bool]:
-    """Each file once, and whether it was named itself rather than found."""
+    """List each file once, and whether it was named itself rather than found."""
     files: dict[Path, tuple[Path, bool]] = {}
     for name in names:
         path = Path(name)
@@ -34,6 +33,6 @@ def files_of(names: Iterable[str | Path]) -> dict[Path, bool]:
 
 def _within(path: Path) -> Iterator[Path]:
     for file in path.rglob("*") if path.is_dir() else [path]:
-        is_hidden = any(part.startswith((".", "~$")) for part in file.relative_to(path).parts)
-        if file.is_file() and not is_hidden:
+        inner = file.relative_to(path) if path.is_dir() else Path(file.name)
+        if file.is_file() and not is_system_file(inner):
             yield file

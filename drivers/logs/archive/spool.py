@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from drivers.errors import InputError
 from drivers.scans import ScanBlock
+from drivers.tables.packing.archives import temporary_folder
 
 MEMORY_BYTES = 6 << 20
 
@@ -23,26 +24,31 @@ class Part:
     channels: tuple[str, ...]
     # Each array itself; or its offset in the file, type and shape; or None for stamps that equal the times.
     arrays: tuple[NDArray[Any] | tuple[int, np.dtype[Any], tuple[int, ...]] | None, ...]
+    origin: int  # numbers the log that it came from
 
 
 class Spool:
     def __init__(self, memory_bytes: int = MEMORY_BYTES) -> None:
         self._room = memory_bytes
         self._file: IO[bytes] | None = None
-        # /tmp is often held in memory, which a winter would fill.
-        self._folder = None if os.environ.get("TMPDIR") or not os.access("/var/tmp", os.W_OK) else "/var/tmp"
+        self._folder = temporary_folder()
 
-    def put(self, block: ScanBlock) -> Part:
+    def put(self, block: ScanBlock, origin: int = 0) -> Part:
         stamp_us = None if block.stamp_us is block.time_us else block.stamp_us
         arrays = (block.time_us, stamp_us, block.schedule, block.marks, block.values, block.status)
         self._room -= sum(array.nbytes for array in arrays if array is not None)
         kept = [array if array is None or self._room > 0 else self._write(array) for array in arrays]
         return Part(
-            int(block.time_us.min()), int(block.time_us.max()), len(block), block.channels, tuple(kept)
+            int(block.time_us.min()),
+            int(block.time_us.max()),
+            len(block),
+            block.channels,
+            tuple(kept),
+            origin,
         )
 
     def get(self, part: Part) -> ScanBlock:
-        """Any thread may call this."""
+        """Read a part back. Any thread may call this."""
         arrays: list[Any] = [self._read(*each) if isinstance(each, tuple) else each for each in part.arrays]
         time_us, stamp_us, *others = arrays
         return ScanBlock(part.channels, time_us, time_us if stamp_us is None else stamp_us, *others)
@@ -54,7 +60,8 @@ class Spool:
     def _write(self, array: NDArray[Any]) -> tuple[int, np.dtype[Any], tuple[int, ...]]:
         try:
             self._file = self._file or tempfile.TemporaryFile(dir=self._folder, buffering=0)  # noqa: SIM115
-            offset, rest = self._file.tell(), np.ascontiguousarray(array).data.cast("B")
+            offset = self._file.tell()
+            rest = np.ascontiguousarray(array).data.cast("B")
             while rest:
                 rest = rest[self._file.write(rest) :]
         except OSError as error:

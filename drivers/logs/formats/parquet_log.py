@@ -1,7 +1,7 @@
 """A Parquet file with a column of times and a column for each channel."""
 
 from collections.abc import Iterator
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,28 +12,31 @@ from drivers.arrow import known_in, to_numpy
 from drivers.errors import InputError
 from drivers.logs.formats.text.columnar_cells import fill_numbers, fill_texts
 from drivers.logs.formats.text.layout import Layout, Wanted, layout_for
+from drivers.logs.formats.text.line_reader import NO_TIME
 from drivers.logs.rows import Rows, read_cell
 from drivers.logs.tally import Tally
 from drivers.scans import Status
-from drivers.tables.headings import Heading
+from drivers.tables.headings import MAX_COLUMNS, Heading
 from drivers.tables.hints import Hints
-from drivers.tables.stamps import date_order, parse_stamp, time_columns
-from drivers.tables.text import WrongKindError
+from drivers.tables.packing.archives import PARQUET_MAGIC, InputFile, WrongKindError
+from drivers.tables.stamp_reader import read_stamps
+from drivers.tables.time_columns import TimeColumns, find_time_columns
 from drivers.times import parse_time
 
-MAGIC = b"PAR1"
 _BATCH_ROWS = 50_000
-_NO_TIME = -1
+_SAMPLE_ROWS = 9
+_EARLIEST_US = parse_time("1800-01-01")
+_LATEST_US = parse_time("2200-01-01")
 
 
 class ParquetLog:
-    """Its rows count as lines."""
+    opening = PARQUET_MAGIC
 
-    opening = MAGIC
-
-    def __init__(self, path: Path, hints: Hints, wanted: Wanted) -> None:
-        self._path, self._hints, self._wanted = path, hints, wanted
-        self.tally = Tally(path)
+    def __init__(self, file: InputFile, hints: Hints, wanted: Wanted) -> None:
+        self._file = file
+        self._hints = hints
+        self._wanted = wanted
+        self.tally = Tally(file.name, "row")
         self.layouts: list[Layout] = []
         self.bytes_read = 0
 
@@ -41,54 +44,76 @@ class ParquetLog:
         import pyarrow.parquet
 
         try:
-            with pyarrow.parquet.ParquetFile(self._path) as file:
+            with pyarrow.parquet.ParquetFile(self._file.location) as file:
                 yield from self._batches(file)
         except (pa.ArrowException, OSError) as error:
-            fix = "Copy it again from its source."
-            raise InputError(self._path, f"is not a sound Parquet file ({str(error)[:100]})", fix) from None
+            cause = f"is not a sound Parquet file ({str(error)[:100]})"
+            raise InputError(self._file.name, cause, "Copy it again from its source.") from None
 
     def _batches(self, file: Any) -> Iterator[Rows]:
-        schema = file.schema_arrow
-        headings = tuple(map(Heading.of, schema.names))
-        typed = [column for column, field in enumerate(schema) if pa.types.is_timestamp(field.type)]
-        stamps = time_columns(headings) or tuple(typed[:1])
-        if not stamps:
-            raise WrongKindError(self._path, "has no column of times", "Name one `time`.")
-        layout = layout_for(",", headings, stamps, self._wanted)
-        self.layouts, line = [layout], 1
+        layout = self._layout(file)
+        self.layouts = [layout]
+        line = 1
         for batch in file.iter_batches(_BATCH_ROWS):
-            stamp_us, zoned = self._stamps([batch.column(column) for column in stamps])
+            stamp_us, zoned = self._stamps(batch, layout)
             values = np.empty((len(layout.columns), len(batch)))
             status = np.zeros(values.shape, np.uint8)
             for row, column in enumerate(layout.columns):
                 _fill(batch.column(column), values[row], status[row])
-            rows = Rows(
-                layout.shape(len(headings), zoned), np.arange(len(batch)) + line, stamp_us, values, status
-            )
+            lines = np.arange(len(batch)) + line
             line += len(batch)
-            self.bytes_read = self._path.stat().st_size * (line - 1) // file.metadata.num_rows
-            if (untimed := (stamp_us < 0) | (stamp_us > parse_time("2200-01-01"))).any():
-                self.tally.skip("with no readable time", rows.lines[untimed], int(untimed.sum()))
-                rows = rows.take(~untimed)
-            if len(rows):
-                yield rows
+            self.bytes_read = self._file.size * (line - 1) // file.metadata.num_rows
+            timed = (stamp_us > _EARLIEST_US) & (stamp_us < _LATEST_US)
+            if not timed.all():
+                self.tally.skip(NO_TIME, lines[~timed], int((~timed).sum()))
+            at = layout.time.zone_column
+            zones = np.array([""] if at is None else _texts(batch.column(at)))
+            for zone in dict.fromkeys(zones.tolist()):
+                shape = layout.shape(len(layout.headings), zoned, zone, self._hints.timezone)
+                rows = Rows(shape, lines, stamp_us, values, status)
+                if (kept := timed & (zones == zone)).any():
+                    yield (rows if kept.all() else rows.take(kept)).with_marks_read()
 
-    def _stamps(self, columns: list[Any]) -> tuple[Ints, bool]:
-        if len(columns) == 1 and pa.types.is_timestamp(kind := columns[0].type):
-            counts = columns[0].cast(pa.timestamp("us", kind.tz), safe=False).cast(pa.int64())
-            return np.where(known_in(counts), to_numpy(counts, np.int64), _NO_TIME), kind.tz is not None
-        texts = [
-            " ".join(map(str, parts)) for parts in zip(*(each.to_pylist() for each in columns), strict=True)
+    def _layout(self, file: Any) -> Layout:
+        schema = file.schema_arrow
+        if len(schema) > MAX_COLUMNS:
+            cause = f"has {len(schema):,} columns, and the limit is {MAX_COLUMNS:,}"
+            raise InputError(
+                self._file.name, cause, "Save the columns that are needed in a file of their own."
+            )
+        headings = tuple(map(Heading.of, schema.names))
+        sample = next(file.iter_batches(_SAMPLE_ROWS), None)
+        rows = [] if sample is None else list(zip(*map(_texts, sample.columns), strict=True))
+        typed = [
+            TimeColumns((column,)) for column, field in enumerate(schema) if pa.types.is_timestamp(field.type)
         ]
-        order = date_order(texts, self._hints.date_order, self._path)
-        stamp_us, zoned = np.full(len(texts), _NO_TIME), False
-        for row, text in enumerate(texts):
-            try:
-                wall_us, offset_us = parse_stamp(text, order)
-            except ValueError:
-                continue
-            stamp_us[row], zoned = wall_us - (offset_us or 0), offset_us is not None
-        return stamp_us, zoned
+        if not (time := find_time_columns(headings, rows) or next(iter(typed), None)):
+            raise WrongKindError(self._file.name, "has no column of times", "Name one `time`.")
+        return layout_for(",", headings, time, self._wanted)
+
+    def _stamps(self, batch: Any, layout: Layout) -> tuple[Ints, bool]:
+        """Read the times, and say whether they are in UTC. An unreadable one lies before any that counts."""
+        time = layout.time
+        column = batch.column(time.columns[0])
+        if len(time.columns) == 1 and pa.types.is_timestamp(column.type):
+            counts = column.cast(pa.timestamp("us", column.type.tz), safe=False).cast(pa.int64())
+            return np.where(
+                known_in(counts), to_numpy(counts, np.int64), _EARLIEST_US
+            ), column.type.tz is not None
+        joined = replace(time, columns=tuple(range(len(time.columns))))
+        cells = zip(*(_texts(batch.column(each)) for each in time.columns), strict=True)
+        heading = layout.headings[time.columns[0]]
+        stamps = read_stamps(list(map(joined.text_or_blank, cells)), heading, self._hints, self._file.name)
+        stamp_us = np.array([stamp.instant_us if stamp else _EARLIEST_US for stamp in stamps], np.int64)
+        return stamp_us, any(stamp and stamp.offset_us is not None for stamp in stamps)
+
+
+def _texts(column: Any) -> list[str]:
+    try:
+        cells = column.cast(pa.string()).to_pylist()
+    except pa.ArrowException:
+        cells = [None] * len(column)
+    return [(cell or "").strip() for cell in cells]
 
 
 def _fill(column: Any, values: Any, status: Any) -> None:

@@ -24,14 +24,21 @@ class Spreader:
     """Spaces such scans evenly, in the file's order. Gives a file's rows back with their marks."""
 
     def __init__(self, tally: Tally, spread_minutes: bool) -> None:
-        self._tally, self._spread_minutes = tally, spread_minutes
+        self._tally = tally
+        self._spread_minutes = spread_minutes
         self._unit_us = MINUTE_US  # the coarsest that all stamps so far are multiples of; 0 if none
         self._divisor_us = DAY_US  # the greatest that they and a day have in common
         self._held: dict[Shape, Rows] = {}
         self._full: dict[int, int] = {}  # by the number of channels read: the scans in a whole unit
         self._last_us: int | None = None
 
+    @property
+    def held_lines(self) -> list[int]:
+        """List the first line of each run of rows that waits for the rows after it."""
+        return [int(rows.lines[0]) for rows in self._held.values()]
+
     def push(self, rows: Rows) -> list[tuple[Rows, Codes | None]]:
+        """Take more rows, and return those that can be placed by now."""
         if self._unit_us and (rows.stamp_us % self._divisor_us).any():
             self._divisor_us = int(np.gcd.reduce(rows.stamp_us, initial=self._divisor_us))
             self._unit_us = next((unit_us for unit_us in _UNITS if not self._divisor_us % unit_us), 0)
@@ -50,11 +57,13 @@ class Spreader:
         return [self._spread(rows.take(slice(last)))]
 
     def finish(self) -> list[tuple[Rows, Codes | None]]:
-        held, self._held = self._held, {}
+        held = self._held
+        self._held = {}
         return [self._spread(rows) for rows in held.values()]
 
     def _spread(self, rows: Rows) -> tuple[Rows, Codes | None]:
-        before_us, self._last_us = self._last_us, int(rows.stamp_us[-1])
+        before_us = self._last_us
+        self._last_us = int(rows.stamp_us[-1])
         shared = np.diff(rows.stamp_us) == 0
         # Such a stamp is off by up to half its unit, even where no other scan shares it.
         all_off = self._unit_us == _DAY_COUNT_US and (bool(self._full) or (~shared).sum() > _FEWEST_SHARED)

@@ -15,20 +15,21 @@ _CHANGEOVER_US = 60 * SECOND_US
 
 
 def is_grouped(time_us: Ints, schedules: Ints) -> bool:
-    """Whether time fails to run on somewhere that the rows change schedule."""
+    """Tell whether time fails to run on somewhere that the rows change schedule."""
     steps = np.diff(time_us)[np.diff(schedules) != 0]
     return bool(((steps < 0) | (steps > _CHANGEOVER_US)).any())
 
 
 def choose_by_schedule(first_us: Ints, second_us: Ints, schedules: Ints, hints: Hints, place: object) -> Ints:
-    """A step back within a schedule places its scans. Any other run goes where it joins a placed one."""
+    """Choose each scan's pass: by a step back within its schedule, or by the placed run that it joins."""
     order = np.argsort(schedules, kind="stable")
     steps = np.diff(first_us[order])
     if (steps < 0).sum() > (steps > 0).sum() + 1:
         order = order[::-1]
     first_us, second_us, schedules = first_us[order], second_us[order], schedules[order]
     doubled = second_us > first_us
-    placed, later = ~doubled, np.zeros(len(order), np.bool_)
+    placed = ~doubled
+    later = np.zeros(len(order), np.bool_)
     opens = np.diff(schedules, prepend=-1) != 0
     opens[1:] |= doubled[1:] != doubled[:-1]
     for schedule in np.unique(schedules):
@@ -38,7 +39,8 @@ def choose_by_schedule(first_us: Ints, second_us: Ints, schedules: Ints, hints: 
         own = own[doubled[own]]
         for rows in np.split(own, np.flatnonzero(abs(np.diff(first_us[own])) > DAY_US) + 1):
             if crossing := crossing_in(first_us[rows], second_us[rows]):
-                placed[rows], later[rows[crossing:]] = True, True
+                placed[rows] = True
+                later[rows[crossing:]] = True
     starts = np.flatnonzero(opens)
     counts = np.diff(starts, append=len(order))
     runs = np.array([starts, starts + counts - 1])
@@ -51,7 +53,7 @@ def choose_by_schedule(first_us: Ints, second_us: Ints, schedules: Ints, hints: 
 
 
 def _join_runs(first_us: Ints, second_us: Ints, placed: Bools, later: Bools) -> tuple[Bools, Bools]:
-    """The times are each run's start and end, as two rows."""
+    """Place the runs that adjoin placed ones. The times are each run's start and end, as two rows."""
     while placed.any():
         starts_us, ends_us = np.where(later, second_us, first_us)[:, placed]
         as_first, as_second = (
@@ -60,7 +62,8 @@ def _join_runs(first_us: Ints, second_us: Ints, placed: Bools, later: Bools) -> 
         )
         if not (settled := ~placed & (as_first != as_second)).any():
             break
-        placed, later = placed | settled, later | (settled & as_second)
+        placed = placed | settled
+        later = later | (settled & as_second)
     return placed, later
 
 

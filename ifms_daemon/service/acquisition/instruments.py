@@ -1,37 +1,53 @@
-"""Follows the thickness instruments and the weather file into the store."""
+"""Follow the thickness instruments and the weather file into the store.
+
+A file may lie on a share that stops answering. So each is read in a thread that nothing waits for at exit.
+"""
 
 import asyncio
 import logging
 import math
+import re
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from drivers.errors import InputError
-from drivers.instruments.weather import read_ndbc, sustained_wind
-from drivers.radiometer.growing_file import GrowingFile, Place
+from drivers.instruments.weather import NdbcWeather, read_ndbc, sustained_wind
+from drivers.radiometer.growing_file import GrowingFile, Place, version_of
 from drivers.radiometer.serial_line import SerialReadings
 from drivers.thickness import ThicknessReading, ThicknessSource
 from drivers.times import SECOND_US, format_time, host_time_us
+from ifms_daemon.publish.delivery.detached import detached
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.settings.sections.instruments import WeatherSettings, wibar_of
 from ifms_daemon.store.store import Store
 
 POLL_S = 1.0
 WEATHER_POLL_S = 10.0
+HUNG_AFTER_S = 30.0
+_POLLS_AFTER_BAD_CONTENT = 3
 _AHEAD_US = 600 * SECOND_US
+_MOST_NOTES_KEPT = 1000
+
+Result = TypeVar("Result")
 
 log = logging.getLogger(__name__)
 
 
 class Instruments:
     def __init__(self, settings: Settings, store: Store, on_wind: Callable[[float, int], None]) -> None:
-        self._settings, self._store, self._on_wind = settings, store, on_wind
-        self.troubles: dict[str, str] = {}  # by section, for as long as each lasts
+        self._settings = settings
+        self._store = store
+        self._on_wind = on_wind
+        self._logged_notes: set[str] = set()
+        self.troubles: dict[
+            str, str
+        ] = {}  # why a section's instrument can't be read, for as long as that lasts
 
     async def run(self) -> None:
-        """Until cancelled; at once done if the settings name no instrument."""
+        """Follow every instrument until cancelled. Returns at once if the settings name none."""
         async with asyncio.TaskGroup() as tasks:
             for source, feed in thickness_feeds(self._settings, self._store).items():
                 tasks.create_task(self._follow(source, feed), name=source)
@@ -39,27 +55,42 @@ class Instruments:
                 tasks.create_task(self._follow_weather(self._settings.weather), name="weather")
 
     async def _follow(self, source: ThicknessSource, feed: GrowingFile | SerialReadings) -> None:
+        place = feed.place if isinstance(feed, GrowingFile) else None
+        unstored: list[ThicknessReading] = []
         try:
             while True:
                 try:
-                    await asyncio.to_thread(self._take, source, feed)
+                    if not unstored:
+                        unstored, notes = await self._read(source, feed.poll)
+                        self._log_notes(source, notes)
+                    if unstored:
+                        await asyncio.to_thread(self._keep, source, unstored)
+                        unstored = []
+                    if isinstance(feed, GrowingFile) and feed.place != place:
+                        await asyncio.to_thread(
+                            self._store.state.set, f"{source}_file", _place_body(feed.place)
+                        )
+                        place = feed.place
+                    self.troubles.pop(source, None)
                 except (InputError, OSError) as error:
-                    self._report(source, error)
+                    self._report(source, str(error))
+                    await asyncio.sleep(POLL_S * _POLLS_AFTER_BAD_CONTENT * isinstance(error, InputError))
                 await asyncio.sleep(POLL_S / 10 if feed.behind else POLL_S)
         finally:
             if isinstance(feed, SerialReadings):
-                await asyncio.to_thread(feed.close)
+                await asyncio.wait([asyncio.wrap_future(detached(feed.close, source))], timeout=0.5)
 
-    def _take(self, source: ThicknessSource, feed: GrowingFile | SerialReadings) -> None:
-        place = getattr(feed, "place", None)
-        readings, notes = feed.poll()
-        if notes:
-            log.warning("%s (%d such in all)", notes[0], len(notes))
-        if readings:
-            self.troubles.pop(source, None)
-            self._keep(source, readings)
-        if isinstance(feed, GrowingFile) and feed.place != place:
-            self._store.state.set(f"{source}_file", asdict(feed.place))
+    async def _read(self, section: str, read: Callable[[], Result]) -> Result:
+        """Wait for a blocking read, and report it if it hangs. No second one is started meanwhile."""
+        reading = asyncio.wrap_future(detached(read, section))
+        try:
+            if not (await asyncio.wait([reading], timeout=HUNG_AFTER_S))[0]:
+                self._report(
+                    section, f"A read of [{section}] hangs. Check the disk or share that it lies on."
+                )
+            return await reading
+        finally:
+            reading.cancel()
 
     def _keep(self, source: ThicknessSource, readings: Sequence[ThicknessReading]) -> None:
         self._store.thickness.add(readings)
@@ -69,24 +100,24 @@ class Instruments:
                 "A %s reading is stamped %s, in the future. Check its clock and timezone", source, when
             )
 
-    async def _follow_weather(self, weather: WeatherSettings) -> None:
-        seen = None
+    async def _follow_weather(self, settings: WeatherSettings) -> None:
+        read_version = None
         while True:
             try:
-                status = await asyncio.to_thread(weather.file.stat)
-                if seen != (seen := (status.st_size, status.st_mtime_ns)):
-                    if wind := await asyncio.to_thread(self._keep_weather, weather):
+                version = await self._read("weather", partial(version_of, settings.file))
+                if version != read_version:
+                    weather = await self._read("weather", partial(read_ndbc, settings.file))
+                    self._log_notes("weather", weather.notes)
+                    if wind := await asyncio.to_thread(self._keep_weather, settings, weather):
                         self._on_wind(*wind)
-                    self.troubles.pop("weather", None)
+                    read_version = version
+                self.troubles.pop("weather", None)
             except (InputError, OSError) as error:
-                self._report("weather", error)
+                self._report("weather", str(error))
             await asyncio.sleep(WEATHER_POLL_S)
 
-    def _keep_weather(self, settings: WeatherSettings) -> tuple[float, int] | None:
-        """Returns the newest wind and its time."""
-        weather = read_ndbc(settings.file)
-        for note in weather.notes:
-            log.warning("%s", note)
+    def _keep_weather(self, settings: WeatherSettings, weather: NdbcWeather) -> tuple[float, int] | None:
+        """Store the rows that are new. Return the newest wind and its time."""
         wind = sustained_wind(
             weather.columns["wind_m_s"], settings.height_m, settings.averaging_s, settings.exponent
         )
@@ -100,25 +131,47 @@ class Instruments:
         known = np.flatnonzero(past & ~np.isnan(wind))
         return (float(wind[known[-1]]), int(weather.time_us[known[-1]])) if len(known) else None
 
-    def _report(self, section: str, error: InputError | OSError) -> None:
-        # The daemon has settings where a command has flags.
-        text = (
-            str(error).replace("Give --date-order", f"Set {section}.date_order:").replace("--date-order ", "")
-        )
+    def _log_notes(self, section: str, notes: list[str]) -> None:
+        """Log what is new among the notes. A file that is read whole gives its old ones again."""
+        if new := [note for note in notes if note not in self._logged_notes]:
+            if len(self._logged_notes) > _MOST_NOTES_KEPT:
+                self._logged_notes.clear()
+            self._logged_notes.update(notes)
+            more = f" (and {len(new) - 3} more notes)" if len(new) > 3 else ""
+            log.warning("%s%s", _as_settings(section, ". ".join(new[:3])), more)
+
+    def _report(self, section: str, trouble: str) -> None:
+        text = _as_settings(section, trouble)
         if self.troubles.get(section) != text:
             self.troubles[section] = text
             log.warning("[%s] can't be read: %s", section, text)
 
 
+def _as_settings(section: str, message: str) -> str:
+    """Reword a message for the daemon, which has settings where a command has flags."""
+    message = message.replace("Give --date-order", f"Set {section}.date_order:").replace("--date-order ", "")
+    message = re.sub(
+        r"Give (the time that|the first day|--numeric-time).*", "Write dates and times in full.", message
+    )
+    return message.replace("--timezone", f"{section}.timezone")
+
+
+def _place_body(place: Place) -> dict[str, int]:
+    return {"offset": place.offset, "lines": place.lines, "checksum": place.checksum}
+
+
 def thickness_feeds(settings: Settings, store: Store) -> dict[ThicknessSource, GrowingFile | SerialReadings]:
+    """Make a reader for each thickness instrument, which goes on from where the store says it stopped."""
     feeds: dict[ThicknessSource, GrowingFile | SerialReadings] = {}
-    radiometer, wibar = settings.radiometer, wibar_of(settings.radiometer)
+    radiometer = settings.radiometer
+    wibar = wibar_of(radiometer)
     if radiometer and radiometer.port:
         feeds["radiometer"] = SerialReadings(
             radiometer.port, radiometer.baud, radiometer.columns, radiometer.hints, wibar
         )
     for source in ("radiometer", "awac", "drilled"):
         if (section := getattr(settings, source)) and section.file:
-            place = Place(**store.state.get(f"{source}_file", {}))
+            saved = store.state.get(f"{source}_file", {})
+            place = Place(*(saved.get(key, 0) for key in ("offset", "lines", "checksum")))
             feeds[source] = GrowingFile(section.file, source, section.hints, wibar, place)
     return feeds

@@ -11,11 +11,11 @@ from ifms_daemon.settings.sections.section import Section, SettingsPath, ZoneNam
 
 class ThicknessSettings(Section):
     timezone: ZoneName = Field("UTC", description="Of stamps that name no zone.")
-    date_order: DateOrder | None = Field(None, description="Settles dates such as 01/02/2024.")
+    date_order: DateOrder | None = Field(None, description="Settles dates such as 01/02/24.")
 
     @property
     def hints(self) -> Hints:
-        return Hints(self.timezone, self.date_order)
+        return Hints(self.timezone, self.date_order, date_order_is_default=True)
 
 
 class RadiometerSettings(ThicknessSettings):

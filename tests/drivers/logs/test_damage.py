@@ -91,7 +91,7 @@ def test_a_gauge_may_have_another_name_in_logs(tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("DATA_A.DBD", bytes(range(256)) * 9, "binary DBD format. Convert it .* dump_dbd"),
+        ("DATA_A.DBD", bytes(range(256)) * 9, "does not open as one"),
         ("DATA_A.DBD", bytes(range(1, 256)), "DBD"),
         ("data.bin", bytes(range(256)) * 9, "is not text"),
         ("log.xlsx", b"PK\x03\x04...", "Save the sheet as CSV"),
@@ -115,10 +115,10 @@ def test_refusals_name_the_cause(tmp_path, name, content, message):
         read(saved(tmp_path, content, name))
 
 
-def test_a_folder_of_binary_stores_says_how_to_convert_them(tmp_path):
+def test_a_folder_without_logs_is_refused_for_its_largest_file(tmp_path):
     saved(tmp_path, "Copied from the logger.\n", "ABOUT.txt")
     saved(tmp_path, bytes(range(256)), "DATA_A.DBD")
-    with pytest.raises(InputError, match="dump_dbd"):
+    with pytest.raises(InputError, match="DBD file"):
         read(tmp_path)
 
 

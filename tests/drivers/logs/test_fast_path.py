@@ -18,6 +18,7 @@ from drivers.logs.formats.text.text_log import TextLog
 from drivers.logs.rows import Rows
 from drivers.scans import Status
 from drivers.tables.hints import Hints
+from drivers.tables.packing.archives import InputFile
 from tests.support.logs import WIRING, read, saved
 from tests.support.parts import DATA
 
@@ -132,7 +133,7 @@ def damaged(chance, line, delimiter):
 
 
 def parsed(path, wanted, **options):
-    log = TextLog(path, Hints(date_order="month-first"), wanted, **options)
+    log = TextLog(InputFile(path, path), Hints(date_order="month-first"), wanted, **options)
     groups = [rows.take(np.argsort(rows.lines)) for rows in Rows.by_shape(list(log.batches()))]
     arrays = {
         rows.shape: (

@@ -95,8 +95,11 @@ def test_the_original_counts_beside_a_rounded_copy(tmp_path, original, changes, 
     ("changes", "note"),
     [
         ({"decimals": 2}, "readings are rounded"),
-        ({"header": HEADER.replace("Timestamp", "Time (CST)")}, "says CST, but its stamps were read as UTC"),
-        ({"stamp": lambda moment: f"{moment:%y/%m/%d %H:%M:%S.%f}"}, "14/05/13 was read as day, month, year"),
+        (
+            {"header": HEADER.replace("Timestamp", "Time (CST)")},
+            "says CST, so its stamps were read as UTC-06",
+        ),
+        ({"header": HEADER.replace("Timestamp", "Time (IST)")}, "says IST, but its stamps were read as UTC"),
     ],
 )
 def test_what_may_mislead_is_named(tmp_path, changes, note):

@@ -46,7 +46,7 @@ def thicknesses(folder, text):
 
 
 def test_files_of_thicknesses_delays_and_spectra(tmp_path):
-    assert thicknesses(tmp_path, "Date;Time;Ice thickness (cm)\n13.05.2014;10:00;84,5\n") == ([0.845], "")
+    assert thicknesses(tmp_path, "Date;Time;Ice thickness (cm)\n13.05.2014;10:00Z;84,5\n") == ([0.845], "")
     assert thicknesses(tmp_path, "time,delay_ns\n2014-05-13T10:00Z,10\n") == ([0.845], "")
     header = ",".join(f"{each / 1e9:.5f}GHz" for each in FREQUENCY_HZ)
     ice, water = (",".join(map(str, each)) for each in (emissivity(0.845, Wibar()), [0.38] * 461))
@@ -79,4 +79,5 @@ def test_centimetres_under_a_bare_heading_are_refused(tmp_path):
 def test_a_buoys_winter():
     readings, notes = read_thickness(public_file("simb3_mosaic2019_3_DERIVED.csv"))
     known = [each.thickness_m for each in readings if each.thickness_m]
-    assert (len(readings), len(known), known[0], max(known), notes) == (258, 246, 0.856, 1.881, [])
+    assert (len(readings), len(known), known[0], max(known)) == (258, 246, 0.856, 1.881)
+    assert ["UTC was assumed" in note for note in notes] == [True]

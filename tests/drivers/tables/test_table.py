@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from drivers.errors import InputError
 from drivers.tables import table as tables
+from drivers.tables.cells.numbers import parse_number
 from drivers.tables.hints import Hints
-from drivers.tables.numbers import parse_number
 from drivers.tables.stamps import parse_stamp
 from drivers.tables.table import read_table
 from drivers.times import format_time

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.arrays import Ints
-from drivers.logs.formats.text.columnar_cells import read_cells
+from drivers.logs.formats.text.columnar_cells import only_text, read_cells
 from drivers.logs.formats.text.columnar_records import read_records
 from drivers.logs.formats.text.columnar_stamps import read_stamp_columns
 from drivers.logs.formats.text.layout import Layout
@@ -23,6 +23,7 @@ from drivers.tables.stamps import Stamp
 
 FEWEST_LINES = 32
 _MOST_KINDS = 4
+_SHORTEST_ROW = 8
 
 
 class Stretch(NamedTuple):
@@ -31,15 +32,17 @@ class Stretch(NamedTuple):
     rows: list[Rows]  # with lines counted from 0; empty for the tolerant path
 
 
-def stretches_of(piece: bytes, layout: Layout | None, stamp_of: Callable[[str], Stamp]) -> list[Stretch]:
-    """They cover the piece, which ends in a line end, in order."""
+def stretches_of(
+    piece: bytes, layout: Layout | None, stamp_of: Callable[[str], Stamp], own_zone: str
+) -> list[Stretch]:
+    """Divide a piece, which ends in a line end, into runs that were read and runs for the tolerant path."""
 
     def read(text: bytes) -> Rows:
         if text.startswith(b"D,"):
             return read_records(text)
         if not layout:
             raise ValueError("no header yet")
-        return _read_table(text, layout, stamp_of)
+        return _read_table(text, layout, stamp_of, own_zone)
 
     def halve(first: int, stop: int) -> Iterator[Stretch]:
         rows = []
@@ -54,14 +57,15 @@ def stretches_of(piece: bytes, layout: Layout | None, stamp_of: Callable[[str], 
 
     with suppress(ValueError):
         return [Stretch(0, len(piece), [read(piece)])]
-    if not (layout and layout.mark) and b"\nD," not in piece:
+    has_rows = layout and layout.mark and layout.time.content in ("stamp", "date") and layout.delimiter != " "
+    if (not has_rows and b"\nD," not in piece) or piece.count(b"\n") * _SHORTEST_ROW > len(piece):
         return [Stretch(0, len(piece), [])]
     edges, kinds = _lines(piece, layout.delimiter if layout else ",")
     return [stretch for run in pairwise(_cuts(kinds)) for stretch in halve(*run)]
 
 
 def _lines(piece: bytes, delimiter: str) -> tuple[Ints, Ints]:
-    """Their edges, and a kind for each by its number of cells and whether it opens with a digit."""
+    """Return the lines' edges, and each one's kind: its cells, and whether it opens with a digit."""
     letters = np.frombuffer(piece, np.uint8)
     edges = np.concatenate(([0], np.flatnonzero(letters == ord("\n")) + 1))
     cells = np.diff(np.searchsorted(np.flatnonzero(letters == ord(delimiter)), edges))
@@ -69,14 +73,14 @@ def _lines(piece: bytes, delimiter: str) -> tuple[Ints, Ints]:
 
 
 def _cuts(kinds: Ints) -> list[int]:
-    """Around each long run of one kind."""
+    """Cut around each long run of lines of one kind."""
     changes = np.concatenate(([0], np.flatnonzero(np.diff(kinds)) + 1, [len(kinds)]))
     long = np.flatnonzero(np.diff(changes) >= FEWEST_LINES)
     return sorted({0, len(kinds), *changes[long].tolist(), *changes[long + 1].tolist()})
 
 
 def _by_kind(piece: bytes, edges: Ints, kinds: Ints, read: Callable[[bytes], Rows]) -> list[Rows]:
-    """Two schedules that run at once take turns from line to line, so each one's lines are drawn out."""
+    """Read each kind of line by itself, since two schedules that run at once take turns."""
     text = piece[edges[0] : edges[-1]]
     firsts = np.sort(np.unique(kinds, return_index=True)[1])
     if len(firsts) == 1:
@@ -96,24 +100,31 @@ def _by_kind(piece: bytes, edges: Ints, kinds: Ints, read: Callable[[bytes], Row
     return found
 
 
-def _read_table(text: bytes, layout: Layout, stamp_of: Callable[[str], Stamp]) -> Rows:
-    cells = len(split_cells(text[: text.index(b"\n")].decode("latin-1"), layout.delimiter))
-    if not layout.mark or layout.delimiter == " " or cells <= max(layout.stamp_columns):
+def _read_table(text: bytes, layout: Layout, stamp_of: Callable[[str], Stamp], own_zone: str) -> Rows:
+    first = split_cells(text[: text.index(b"\n")].decode("latin-1"), layout.delimiter)
+    cells = len(first)
+    stamps = layout.time.columns
+    is_written = layout.time.content in ("stamp", "date")
+    if not (layout.mark and is_written) or layout.delimiter == " " or cells <= max(stamps):
         raise ValueError("not a row")
+    if layout.is_declared and cells < len(layout.headings):
+        raise ValueError("a row cut short")
     numbers = layout.columns_within(cells)
     # These must be empty, as in every row that is not an alarm, doubted or too long.
     unusual = layout.alarm_columns + layout.doubt_columns
     blanks = [column for column in range(cells) if column >= len(layout.headings) or column in unusual]
-    stamps = layout.stamp_columns
+    zones = [column for column in range(cells) if column == layout.time.zone_column]
     values, status, texts = read_cells(
-        text, cells, layout.delimiter, layout.mark, numbers, [*stamps, *blanks]
+        text, cells, layout.delimiter, layout.mark, numbers, [*stamps, *zones, *blanks]
     )
-    if any(column.total_values_length for column in texts[len(stamps) :]):
+    if any(column.total_values_length for column in texts[len(stamps) + len(zones) :]):
         raise ValueError("an alarm row, or one that is too long")
+    zone = only_text(texts[len(stamps)]) if zones else ""
     stamp_us, zoned = read_stamp_columns(texts[: len(stamps)], stamp_of)
     # An open quote swallows the lines after it, and a prompt may hide in a column that isn't read.
     if b'"' in text and text.count(b"\n") != len(stamp_us):
         raise ValueError("a quote that spans lines")
     if b">" in text:
         raise ValueError("a prompt")
-    return Rows(layout.shape(cells, zoned), np.arange(len(stamp_us)), stamp_us, values, status)
+    shape = layout.shape(cells, zoned, zone, own_zone)
+    return Rows(shape, np.arange(len(stamp_us)), stamp_us, values, status).with_marks_read()

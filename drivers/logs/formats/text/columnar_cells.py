@@ -21,7 +21,7 @@ _PLAIN_NUMBER = r"^[-+]?(\d{1,20}(MARK\d{0,30})?|MARK\d{1,30})([eE][-+]?\d\d?)?$
 def read_cells(
     text: Any, cells: int, delimiter: str, mark: str, numbers: Sequence[int], texts: Sequence[int]
 ) -> tuple[Floats, Codes, list[Any]]:
-    """The columns `numbers` as values and status, and `texts` as Arrow's binary arrays."""
+    """Read the columns `numbers` as values and status, and `texts` as Arrow's binary arrays."""
 
     def parse(as_texts: bool) -> list[Any]:
         number_type = pa.string() if as_texts else pa.float64()
@@ -57,12 +57,23 @@ def read_cells(
     return values, status, columns[len(numbers) :]
 
 
+def only_text(column: Any) -> str:
+    """Return the text that every cell of a binary array holds."""
+    _, offsets, data = column.buffers()
+    edges = np.frombuffer(offsets, np.int32, len(column) + 1, column.offset * 4)
+    joined = data[int(edges[0]) : int(edges[-1])].to_pybytes() if data else b""
+    first: bytes = joined[: edges[1] - edges[0]]
+    if joined != first * len(column) or not re.fullmatch(rb"[ !#-~]*", first):
+        raise ValueError("cells that differ")
+    return first.decode().strip()
+
+
 def _blank(columns: int, rows: int) -> tuple[Floats, Codes]:
     return np.empty((columns, rows)), np.zeros((columns, rows), np.uint8)
 
 
 def fill_numbers(column: Any, values: Floats, status: Codes, *, finite: bool = False) -> None:
-    """From an array of float64. With `finite`, a NaN or an infinity raises ValueError."""
+    """Fill a row from an array of float64. With `finite`, a NaN or an infinity raises ValueError."""
     if column.null_count == len(column):
         values[:], status[:] = np.nan, Status.NOT_READ
         return
@@ -83,7 +94,7 @@ def fill_numbers(column: Any, values: Floats, status: Codes, *, finite: bool = F
 
 
 def fill_texts(column: Any, mark: str, values: Floats, status: Codes) -> None:
-    """From an array of strings, most of them numbers."""
+    """Fill a row from an array of strings, most of them numbers."""
     import pyarrow.compute as pc
 
     column = pc.ascii_trim(column, " ")

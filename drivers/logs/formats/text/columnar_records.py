@@ -15,13 +15,14 @@ from drivers.logs.rows import UNREADABLE, Rows, Shape
 from drivers.scans import Status
 from drivers.tables.stamps import parse_stamp
 
-_CELLS_BEFORE, _CELLS_AFTER = 9, 2
+_CELLS_BEFORE = 9
+_CELLS_AFTER = 2
 _STAMP = b"0000/00/00,00:00:00,0.000000"
 _DIGITS = np.frombuffer(b"0123456789ABCDEF", np.uint8)
 
 
 def read_records(text: bytes) -> Rows:
-    """Raises ValueError unless every line is a sound record like the first."""
+    """Read records as columns. Raises ValueError unless every line is a sound record like the first."""
     first = text[: text.index(b"\n")].removesuffix(b"\r")
     record = parse_record(first)
     if not record or not record.is_scan or text.count(b'"') != 2 * text.count(b"\n"):
@@ -43,7 +44,7 @@ def read_records(text: bytes) -> Rows:
 
 
 def _stamps(letters: Codes, starts: Ints, first: bytes) -> Ints:
-    """Up to its values, each record must be the first but for the digits of its stamp."""
+    """Read the stamps. Up to its values, each record must equal the first but for those digits."""
     at = first.index(b'",') + 2
     width = first.index(b",", first.index(b";") + 3) + 1
     heads = sliding_window_view(letters, width)[starts]
@@ -64,7 +65,8 @@ def _check_trailers(letters: Codes, starts: Ints, ends: Ints) -> None:
     # Zeros in front leave this CRC as it is, so records of any length can be set flush right.
     covered = sliding_window_view(letters, width)[ends - 4 - width]
     covered *= np.arange(width, 0, -1, dtype=np.int16) <= lengths.astype(np.int16)[:, None]
-    crc, table = np.zeros(len(starts), np.uint16), _crc_of_pairs()
+    crc = np.zeros(len(starts), np.uint16)
+    table = _crc_of_pairs()
     for pair in np.ascontiguousarray(covered.view("<u2").T):
         crc = table.take(crc ^ pair)
     expected = np.full((len(starts), 10), ord(";"), np.uint8)

@@ -17,7 +17,7 @@ _MOST_LENGTHS = 12
 
 
 def read_stamp_columns(columns: Sequence[Any], stamp_of: Callable[[str], Stamp]) -> tuple[Ints, bool]:
-    """From Arrow's binary array of stamps, or those of dates and times. Also says whether they are zoned."""
+    """Read Arrow's binary array of stamps, or those of dates and times. Also say whether they are zoned."""
     column = columns[0]
     if len(columns) > 1:
         import pyarrow.compute as pc
@@ -31,7 +31,8 @@ def read_stamp_columns(columns: Sequence[Any], stamp_of: Callable[[str], Stamp])
     letters = np.frombuffer(data, np.uint8)
     if lengths.min() == lengths.max():
         return read_stamps(letters[edges[0] : edges[-1]].reshape(len(column), -1), stamp_of)
-    stamp_us, zoned = np.empty(len(column), np.int64), set()
+    stamp_us = np.empty(len(column), np.int64)
+    zoned = set()
     for length in np.flatnonzero(np.bincount(lengths)).tolist():
         rows = np.flatnonzero(lengths == length)
         stamp_us[rows], is_zoned = read_stamps(sliding_window_view(letters, length)[edges[rows]], stamp_of)
@@ -42,7 +43,7 @@ def read_stamp_columns(columns: Sequence[Any], stamp_of: Callable[[str], Stamp])
 
 
 def read_stamps(letters: Codes, stamp_of: Callable[[str], Stamp]) -> tuple[Ints, bool]:
-    """From a row of bytes for each stamp. `stamp_of` reads each hour's first; digits give the rest."""
+    """Read stamps that are rows of bytes. `stamp_of` reads each hour's first; digits give the rest."""
     first = letters[0].tobytes()
     found = _MINUTES_ON.match(first, first.find(b":"))
     if not found:
@@ -73,5 +74,5 @@ def read_stamps(letters: Codes, stamp_of: Callable[[str], Stamp]) -> tuple[Ints,
     zoned = {stamp.offset_us is not None for stamp in stamps}
     if len(zoned) > 1:
         raise ValueError("stamps with and without a zone")
-    hours_us = np.array([stamp.wall_us - (stamp.offset_us or 0) for stamp in stamps]) - within_hour_us[starts]
+    hours_us = np.array([stamp.instant_us for stamp in stamps]) - within_hour_us[starts]
     return np.repeat(hours_us, np.diff(starts, append=len(letters))) + within_hour_us, zoned.pop()

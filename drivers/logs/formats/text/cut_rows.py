@@ -4,16 +4,21 @@ import re
 
 import numpy as np
 
+from drivers.logs.formats.text.layout import Layout
 from drivers.logs.rows import Rows
 from drivers.logs.tally import Tally
 from drivers.scans import Status
 
+RECORD_MARK = re.compile(rb';\d{4};[0-9A-Fa-f]{4}|D,\d+,"|,[01];[A-Z],\d')  # such a line has its own CRC
 CUT = "cut short"
 _DECIMALS = re.compile(rb'[-+]?\d*([.,]\d*(?:[eE][-+]?\d*)?)?"?')
 
 
-def is_cut(last: bytes, before: bytes, delimiter: str) -> bool:
-    """Whether a last line that has no line end is shorter than the lines `before` it could be."""
+def is_cut_line(last: bytes, before: bytes, layout: Layout | None) -> bool:
+    """Tell whether a last line that has no line end is shorter than the lines `before` it could be."""
+    if RECORD_MARK.search(last) or not re.search(rb"\d[.,]\d|\d:\d", last) or b"#" in last:
+        return False
+    delimiter = layout.delimiter if layout else " "
 
     def cells_of(line: bytes) -> list[bytes]:
         return line.split() if delimiter == " " else line.strip(b"\r ").split(delimiter.encode())
@@ -36,7 +41,7 @@ def is_cut(last: bytes, before: bytes, delimiter: str) -> bool:
 
 
 def without_cut_rows(groups: list[Rows], tally: Tally) -> list[Rows]:
-    """A row is cut if it is narrower than the rows on both sides of it, in the same schedule."""
+    """Drop each row that is narrower than the rows on both sides of it, in the same schedule."""
     tables = [rows for rows in groups if rows.shape.headings and rows.shape.cells]
     if len({rows.shape.cells for rows in tables}) < 2:
         return groups

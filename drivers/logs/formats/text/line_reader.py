@@ -1,144 +1,241 @@
-"""The tolerant path: any line of any log, one at a time. It defines what the fast path must give."""
+"""Read any line of any text log, one at a time. This defines what the fast path must give."""
 
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
 
-from drivers.dt80.protocol import MAX_LINE_BYTES, Corrupt, line_events
+from drivers.dt80.protocol import MAX_LINE_BYTES as MAX_RECORD_BYTES
+from drivers.dt80.protocol import Corrupt, line_events
 from drivers.dt80.records import DataRecord
+from drivers.logs.formats.text import labview
+from drivers.logs.formats.text.cut_rows import RECORD_MARK
 from drivers.logs.formats.text.free_format import FreeFormat
-from drivers.logs.formats.text.layout import Layout, Wanted, layout_of
-from drivers.logs.rows import UNREADABLE, RowList, Shape, read_cell
+from drivers.logs.formats.text.header_finder import FoundHeader, HeaderFinder
+from drivers.logs.formats.text.layout import Layout, Wanted
+from drivers.logs.formats.text.table_reader import TableReader
+from drivers.logs.rows import RowList, Shape
 from drivers.logs.tally import Tally
-from drivers.scans import Mark
-from drivers.tables.headings import split_cells, unwrapped
+from drivers.tables.headings import is_value, split_cells, unwrapped
 from drivers.tables.hints import Hints
-from drivers.tables.numbers import decimal_mark
-from drivers.tables.stamps import Stamp, time_of_day_us
-from drivers.tables.text import decode, without_debris
-from drivers.tables.units import is_unit
+from drivers.tables.packing.archives import WrongKindError
+from drivers.tables.stamp_reader import WrittenDates
+from drivers.tables.text import MAX_LINE_BYTES, TOO_LONG, decode, without_debris
 
-RECORD_MARK = re.compile(rb';\d{4};[0-9A-Fa-f]{4}|D,\d+,"|,[01];[A-Z],\d')
+# Lines that are no rows are slow to read, so a file may have only so many, and more for each row that it has.
+MAX_IDLE_LINES = 200_000
+MAX_IDLE_BYTES = 30_000_000
+_IDLE_LINES_A_ROW = 10
+
 _BARE_JOB = re.compile(rb'^(D,\d+,)([^",]+)(,\d{4}/)')
 _PROMPT = re.compile(r"^.{0,200}?(?:(?:DT8\w{0,4}|job)> ?)+", re.IGNORECASE)
 _TERMINAL_STAMP = re.compile(r"^\[[\w /.-]{0,24}\d:\d\d:\d\d[\d. ]{0,12}\] ?")
 _CHATTER = re.compile(r'[\s,;|"]*$|"?(unload complete|copyd|sep=|```|/[a-z]|q$)', re.IGNORECASE)
 _DATA_LIKE = re.compile(r'^"?\d+[-/.:]\d|\d[.,]\d.*\d[.,]\d|^.{1,40} -?\d+\.\d+( \S+)?$')
+_HAS_A_VALUE = re.compile(r"""(?:^|[,;\t| ])["' ]*[-+]?\.?\d""")
 _REMARK = re.compile(r"(?!#+[,;\t]|#[A-Z/0]+[!?])#")  # a spreadsheet's #### or #VALUE! is a lost stamp
-_HAS_DECIMALS = re.compile(r"[.,]\d")
-_MOST_UNMARKED_ROWS = 1000  # the fast path waits for the mark
-_A_STAMP = re.compile(r"\d:\d\d:\d\d|\d/\d\d/\d\d")
-_HOURS_LOST = re.compile(r"\d\d:\d\d[.,]\d")
+_HOURS_LOST = re.compile(r'"?\d\d:\d\d[.,]\d"?[,;\t|]')
+_MOST_TRIES = 20  # at finding a first row below a header
+_MOST_LAYOUTS = 100
+_LINES_AHEAD = 200
 
 HOURS_LOST = "whose stamp is only minutes and seconds, as a spreadsheet saves it"
 NO_TIME = "with no readable time"
 NO_HEADER = "with no header above, or no time"
+_TEXT = "passed over a line of text"
 
 
 class LineReader:
     def __init__(
-        self, tally: Tally, hints: Hints, wanted: Wanted, stamp_of: Callable[[str, int], Stamp]
+        self,
+        tally: Tally,
+        hints: Hints,
+        wanted: Wanted,
+        dates: WrittenDates,
+        ahead: Callable[[], list[bytes]],
     ) -> None:
-        self._tally, self._wanted, self._stamp_of = tally, wanted, stamp_of
-        self._unmarked_rows = 0
+        """`ahead` gives the lines after the one being read, as far as they are at hand."""
+        self._tally = tally
+        self._hints = hints
+        self._wanted = wanted
+        self._dates = dates
+        self._ahead = lambda: list(map(_cleaned, ahead()[:_LINES_AHEAD]))
+        self._finder = HeaderFinder(tally, hints, wanted, self._ahead)
+        self._labview: labview.LabviewHeader | None = None
+        self._header: tuple[str, ...] = ()
+        self._repeated: dict[int, str] = {}
+        self._serial: str | None = None
+        self._tries = 0
+        self._idle_lines = 0
+        self._idle_bytes = 0
+        self.table: TableReader | None = None
         self.rows = RowList()
-        self.layout: Layout | None = None
         self.layouts: dict[Layout, None] = {}
-        self.free_format = FreeFormat(tally, hints, stamp_of, self.rows)
-        self._shape_of = lru_cache(64)(lambda cells, zoned: self._shape(cells, zoned))
+        self.free_format = FreeFormat(tally, hints, dates, self.rows)
+
+    @property
+    def layout(self) -> Layout | None:
+        """Return the layout of the next row, unless a new header awaits its first."""
+        return self.table.layout if self.table and not self._finder.awaits_row else None
+
+    @property
+    def header_lines(self) -> tuple[str, ...]:
+        """List the lines from which a new reader would learn what this one knows of the layout."""
+        if self._labview:
+            return self._labview.lines
+        return self._header if self.layout else tuple(self._finder.lines.values())
+
+    @property
+    def serial(self) -> str | None:
+        """Return the logger's serial number, if the file states it."""
+        return self._serial or self._finder.serial
 
     def read(self, raw: bytes, number: int) -> None:
+        if len(raw) > MAX_LINE_BYTES:
+            self._tally.skip(TOO_LONG, [number])
+            self._count_idle(raw, number)
+            raw = raw[-MAX_RECORD_BYTES:] if RECORD_MARK.search(raw[-MAX_RECORD_BYTES:]) else b""
         if RECORD_MARK.search(raw.translate(None, b"\x11\x13")):
             self._read_records(raw, number)
             return
-        line = unwrapped(_TERMINAL_STAMP.sub("", without_debris(decode(raw))), 2)
-        if ">" in line:
-            line = _PROMPT.sub("", line)
-        if self.layout and self._read_row(self.layout, line, number):
+        line = _cleaned(raw) if raw else ""
+        if self.table and self.layout and line and self.table.take(line, number):
             return
-        if _CHATTER.match(line):
+        if self._take_declared(line, number):
+            self._count_idle(raw, number)
+        elif _CHATTER.match(line):
             self.free_format.close()
-        elif not self.free_format.take(line, number):
+            self._count_idle(raw, number)
+        elif not self._take_first_row(line, number) and not self.free_format.take(line, number):
             self._read_other(line, number)
+            self._count_idle(raw, number)
+
+    def finish(self) -> None:
+        """End the scan under way, and take a header that has no rows."""
+        self.free_format.close()
+        if self._finder.awaits_row and (found := self._finder.settle("", is_first=False)):
+            self._use_header(found)
 
     def _read_records(self, raw: bytes, number: int) -> None:
         # A spreadsheet drops the quotes around the job's name. The CRC shows whether that is all it changed.
-        line = _BARE_JOB.sub(rb'\1"\2"\3', raw.strip()[-MAX_LINE_BYTES:])
+        line = _BARE_JOB.sub(rb'\1"\2"\3', raw.strip()[-MAX_RECORD_BYTES:])
         for event in line_events(line):
             if isinstance(event, Corrupt):
                 self._tally.skip(f"as {event.cause}", [number])
+                self._count_idle(raw, number)
             elif isinstance(event, DataRecord) and event.is_scan:
                 cells = list(zip(event.values, event.status, strict=True))
                 shape = Shape((), False, event.job, event.schedule, event.first_index, len(cells))
                 self.rows.add(shape, number, event.stamp_us, cells)
+                self._serial = event.serial
 
-    def _read_row(self, layout: Layout, line: str, number: int) -> bool:
-        cells = split_cells(line, layout.delimiter)
-        is_spaced = layout.delimiter == " " and len(layout.stamp_columns) == 1
-        if is_spaced and len(cells) > 1 and time_of_day_us(cells[1]) is not None:
-            cells[:2] = [" ".join(cells[:2])]
-        try:
-            stamp = self._stamp_of(" ".join([cells[column] for column in layout.stamp_columns]), number)
-        except (ValueError, IndexError):
+    def _take_declared(self, line: str, number: int) -> bool:
+        """Take a header line of a format that declares itself."""
+        if labview.FIRST_LINE.match(line):
+            self._labview = labview.LabviewHeader(line, self._wanted, self._tally.path)
+            self._finder.clear()
+        elif self._finder.take_declared(line, number):
+            self._labview = None
+        elif not (self._labview and self._labview.take(line)):
             return False
-        if layout.mark is None:
-            self.layout = layout = self._with_mark(layout, cells)
-        shape, columns = self._shape_of(len(cells), stamp.offset_us is not None)
-        read = [read_cell(cells[column], layout.mark or ".") for column in columns]
-        unreadable = [cells[at] for at, cell in zip(columns, read, strict=True) if cell[1] == UNREADABLE]
-        is_alarm = any(cells[column] for column in layout.alarm_columns if column < len(cells))
-        if doubts := " ".join(cells[column] for column in layout.doubt_columns if column < len(cells)):
-            marks = (mark for mark in Mark if str(mark.name).removeprefix("CLOCK_") in doubts.upper())
-            shape = replace(shape, marks=sum(marks))
-        if any(cells[len(layout.headings) :]):
-            self._tally.skip("with more cells than the header", [number])
-        elif any(map(_A_STAMP.search, unreadable)):
-            self._tally.skip("where two rows have run together", [number])
-        elif is_alarm and not any(cells[column] for column in columns):
-            self._tally.note("passed over an alarm row", [number])
-        else:
-            self.rows.add(shape, number, stamp.wall_us - (stamp.offset_us or 0), read)
+        if self._labview and self._labview.layout:
+            self.table = None
+            self._use(self._labview.layout)
         return True
 
-    def _with_mark(self, layout: Layout, cells: list[str]) -> Layout:
-        """The first row with decimals tells it: a log may open with empty cells, zeros or NotYetSet."""
-        numbers = [cells[column] for column in layout.columns_within(len(cells))]
-        if not any(map(_HAS_DECIMALS.search, numbers)) and self._unmarked_rows < _MOST_UNMARKED_ROWS:
-            self._unmarked_rows += 1
-            return layout
-        sure = any("." in cell for cell in numbers) or layout.delimiter != ";"
-        return replace(layout, mark=(decimal_mark(numbers, layout.delimiter) if sure else None) or ",")
+    def _take_first_row(self, line: str, number: int) -> bool:
+        """Settle the layout, if this line is the first row below a header."""
+        finder = self._finder
+        if self.layout or not finder.lines or not _HAS_A_VALUE.search(line) or _REMARK.match(line):
+            return False
+        if self.table and finder.is_too_narrow_for(line):
+            finder.clear()  # it was a note that names a gauge
+            return self.table.take(line, number)
+        titles = dict(finder.lines)
+        found = finder.settle(line, is_first=not self.table)
+        self._tries = 0 if found else self._tries + 1
+        if self._tries > _MOST_TRIES:
+            found = finder.settle("", is_first=False)
+            finder.clear()
+            self._tries = 0
+        if not found:
+            return False
+        if not self.table:
+            self._make_titles(titles, found)
+        return self._use_header(found).take(line, number)
 
-    def _shape(self, cells: int, zoned: bool) -> tuple[Shape, list[int]]:
-        assert self.layout
-        return self.layout.shape(cells, zoned), self.layout.columns_within(cells)
+    def _make_titles(self, above: dict[int, str], found: FoundHeader) -> None:
+        """Take back what was made of the lines above the first header, where they only looked like data."""
+        for number in self.free_format.drop_lone_scan(self._wanted):
+            self._tally.note(_TEXT, [number])
+        for number, line in above.items():
+            is_title = sum(map(is_value, split_cells(line, found.layout.delimiter))) < 2 or not is_value(
+                line[:1]
+            )
+            if is_title and (self._tally.retract(NO_HEADER, number) or self._tally.retract(NO_TIME, number)):
+                self._tally.note(_TEXT, [number])
 
     def _read_other(self, line: str, number: int) -> None:
-        layout = layout_of(line, self._wanted)
-        if layout and (not self.layout or layout.delimiter != " " or self.layout.delimiter == " "):
-            self._use(layout)
+        # A capture repeats its header with each unload. Only what differs from it calls for a new layout.
+        if self.layout and line in self._header:
+            self._repeated = (self._repeated if number - 1 in self._repeated else {}) | {number: line}
             return
-        cells = split_cells(line, self.layout.delimiter) if self.layout else []
-        units = [cell.strip("()[]") for cell in cells]
-        if self.layout and self.layout.mark is None and any(map(is_unit, units)):
-            old = self.layout.headings
-            units += [""] * len(old)
-            headings = (
-                replace(each, unit=unit.strip("-") or each.unit)
-                for each, unit in zip(old, units, strict=False)
-            )
-            self._use(replace(self.layout, headings=tuple(headings)))
-        elif any(map(_HOURS_LOST.fullmatch, cells[:1])):
+        current = self.table.layout if self.table else None
+        for earlier, repeated in self._repeated.items() if number - 1 in self._repeated else ():
+            self._finder.take(repeated, earlier, current)
+        if self._finder.take(line, number, current):
+            return
+        has_header = current or self._finder.awaits_row
+        if has_header and _HOURS_LOST.match(line):
             self._tally.skip(HOURS_LOST, [number])
         elif _DATA_LIKE.search(line[:1000]) and not _REMARK.match(line):
-            self._tally.skip(NO_TIME if self.layout else NO_HEADER, [number])
+            self._tally.skip(NO_TIME if has_header else NO_HEADER, [number])
         else:
-            self._tally.note("passed over a line of text", [number])
+            self._tally.note(_TEXT, [number])
 
-    def _use(self, layout: Layout) -> None:
-        if not self.layout or layout != replace(self.layout, mark=None):
-            self.layout = layout
-            self._shape_of.cache_clear()
-        if len(self.layouts) < 100:
+    def _use_header(self, found: FoundHeader) -> TableReader:
+        self._header = tuple(line for _, line in sorted(found.lines.items()))
+        for number in found.lines:
+            self._tally.retract(_TEXT, number)
+        return self._use(found.layout)
+
+    def _use(self, layout: Layout) -> TableReader:
+        if not self.table or layout != replace(self.table.layout, mark=None):
+            self.table = TableReader(
+                layout,
+                self._tally,
+                self._hints,
+                self.rows,
+                self._dates.stamp,
+                self.free_format.on_its_day,
+                self._ahead,
+            )
+        if len(self.layouts) < _MOST_LAYOUTS:
             self.layouts[layout] = None
+        return self.table
+
+    def _count_idle(self, raw: bytes, number: int) -> None:
+        self._idle_lines += 1
+        self._idle_bytes += len(raw)
+        allowed = _IDLE_LINES_A_ROW * max(number - self._idle_lines, 0)
+        if self._idle_lines > MAX_IDLE_LINES + allowed:
+            limit = f"{MAX_IDLE_LINES:,} lines"
+        elif self._idle_bytes > MAX_IDLE_BYTES + 100 * allowed:
+            limit = f"{MAX_IDLE_BYTES // 10**6} MB of lines"
+        else:
+            return
+        most = max(self._tally.findings.values(), key=lambda remark: remark.count, default=None)
+        why = (
+            f", most of them {most.cause}"
+            if most and most.skipped and 2 * most.count > self._idle_lines
+            else ""
+        )
+        cause = f"is over the limit of {limit} that are empty or no rows{why}"
+        raise WrongKindError(
+            f"{self._tally.path}, line {number}", cause, "Remove or mend them, if it is a log."
+        )
+
+
+def _cleaned(raw: bytes) -> str:
+    """Decode a line, and strip it of what a terminal or a spreadsheet has put around it."""
+    line = unwrapped(_TERMINAL_STAMP.sub("", without_debris(decode(raw))), 2)
+    return _PROMPT.sub("", line) if ">" in line else line

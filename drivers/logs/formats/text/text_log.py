@@ -1,42 +1,49 @@
 """One text log, read piece by piece: by the fast path where it can be, and else by the tolerant one."""
 
 import os
-import re
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain
-from pathlib import Path
 
 from drivers.logs.formats.text.columnar import Stretch, stretches_of
-from drivers.logs.formats.text.cut_rows import CUT, is_cut, without_cut_rows
+from drivers.logs.formats.text.cut_rows import CUT, is_cut_line, without_cut_rows
+from drivers.logs.formats.text.dates_ahead import dates_from, dates_in
 from drivers.logs.formats.text.layout import Layout, Wanted
-from drivers.logs.formats.text.line_reader import RECORD_MARK, LineReader
+from drivers.logs.formats.text.line_reader import LineReader
 from drivers.logs.rows import Rows
 from drivers.logs.tally import Tally
+from drivers.tables.date_order import date_order
 from drivers.tables.hints import DateOrder, Hints
-from drivers.tables.stamps import Stamp, date_order, needs_order, parse_stamp
+from drivers.tables.packing.archives import InputFile
+from drivers.tables.stamp_reader import WrittenDates
 from drivers.tables.text import PIECE_BYTES, TextFile
 
 WORKERS = min(4, os.cpu_count() or 1)
 _FIRST_BYTES = 1 << 14
-_YEAR_MAY_LEAD = re.compile(r"\d\d[-/]\d\d[-/][0-3]\d(?!\d)")
-_DATED = re.compile(
-    rb"(?<![\d/.-])(\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d))"
-    rb'(?:[",;\sT]+(?:Time )?(\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?))?'
-)
 
 
 class TextLog:
     def __init__(
-        self, path: Path, hints: Hints, wanted: Wanted, *, fast: bool = True, piece_bytes: int = PIECE_BYTES
+        self,
+        file: InputFile,
+        hints: Hints,
+        wanted: Wanted,
+        *,
+        fast: bool = True,
+        piece_bytes: int = PIECE_BYTES,
     ) -> None:
-        self._path, self._hints, self._fast, self._piece_bytes = path, hints, fast, piece_bytes
-        self._file = TextFile(path, hints.encoding)
-        self.tally = Tally(path)
-        self._reader = LineReader(self.tally, hints, wanted, self._stamp_of)
-        self._order: DateOrder | None = None
+        self._input = file
+        self._hints = hints
+        self._fast = fast
+        self._piece_bytes = piece_bytes
+        self._file = TextFile(file, hints.encoding)
+        self.tally = Tally(file.name)
+        self._dates = WrittenDates(self._settle_dates)
+        self._reader = LineReader(self.tally, hints, wanted, self._dates, self._lines_ahead)
         self._line = 1
+        self._piece = b""
+        self._next_line_at = 0  # within the piece
         self.opening = b""  # the file's first bytes
 
     @property
@@ -54,13 +61,13 @@ class TextLog:
             if piece.endswith((b"\n", b"\r")) or not self._is_cut(piece, tail):
                 yield from without_cut_rows(Rows.by_shape(self._read(piece, stretches)), self.tally)
             tail = (b"\n" * (not tail) + tail + piece[-_FIRST_BYTES:])[-_FIRST_BYTES:]
-        self._reader.free_format.close()
+        self._reader.finish()
         yield from self._reader.rows.drain()
         if self._file.cut_short:
             self.tally.note("the compressed file breaks off here", [self._line])
 
     def _planned(self) -> Iterator[tuple[bytes, list[Stretch] | None]]:
-        """Threads read ahead on the guess that the layout will hold; None where it didn't."""
+        """Yield each piece and its stretches. Threads plan ahead, so a new layout makes them None."""
         pieces = self._file.pieces(self._piece_bytes)
         for piece in pieces:
             yield piece, None
@@ -79,60 +86,50 @@ class TextLog:
     def _stretches(self, piece: bytes, layout: Layout | None) -> list[Stretch]:
         if not self._fast or not piece.endswith(b"\n"):
             return [Stretch(0, len(piece), [])]
-        return stretches_of(piece, layout, self._known_stamp)
+        return stretches_of(piece, layout, self._dates.settled_stamp, self._hints.timezone)
 
     def _read(self, piece: bytes, stretches: list[Stretch] | None) -> list[Rows]:
         parts: list[Rows] = []
-        done = self._follow(piece, stretches, parts) if stretches else 0
+        self._piece = piece
+        done = self._follow(0, stretches, parts) if stretches else 0
         # After a new header, plan a little first: another may follow soon.
         size = _FIRST_BYTES
         while done < len(piece):
             part = piece[done : piece.find(b"\n", done + size) + 1 or len(piece)]
-            taken = self._follow(part, self._stretches(part, self._reader.layout), parts)
-            done, size = done + taken, size * 32 if taken == len(part) else _FIRST_BYTES
+            taken = self._follow(done, self._stretches(part, self._reader.layout), parts)
+            done += taken
+            size = size * 32 if taken == len(part) else _FIRST_BYTES
         return parts + self._reader.rows.drain()
 
-    def _follow(self, piece: bytes, stretches: list[Stretch], parts: list[Rows]) -> int:
-        """Reads until the layout changes. Returns the number of bytes taken."""
+    def _follow(self, offset: int, stretches: list[Stretch], parts: list[Rows]) -> int:
+        """Read stretches that count from `offset`, until the layout changes. Return the bytes taken."""
         layout = self._reader.layout
-        for done, end, rows in stretches:
+        for start, end, rows in stretches:
             if rows:
                 parts += [*self._reader.rows.drain(), *(each.from_line(self._line) for each in rows)]
                 self._line += sum(map(len, rows))
                 continue
-            for line in piece[done:end].splitlines(keepends=True):
+            self._next_line_at = offset + start
+            for line in self._piece[offset + start : offset + end].splitlines(keepends=True):
+                self._next_line_at += len(line)
                 self._reader.read(line.rstrip(b"\r\n"), self._line)
-                self._line, done = self._line + 1, done + len(line)
+                self._line += 1
                 if self._reader.layout is not layout:
-                    return done
-        return len(piece)
+                    return self._next_line_at - offset
+        return stretches[-1].end
 
     def _is_cut(self, last: bytes, before: bytes) -> bool:
-        layout = self._reader.layout
-        if RECORD_MARK.search(last) or not re.search(rb"\d[.,]\d|\d:\d", last) or b"#" in last:
-            return False
-        if cut := is_cut(last, before, layout.delimiter if layout else " "):
+        if cut := is_cut_line(last, before, self._reader.table.layout if self._reader.table else None):
             self.tally.skip(CUT, [self._line])
         return cut
 
-    def _known_stamp(self, text: str) -> Stamp:
-        if self._order is None and needs_order(text):
-            raise ValueError("the order of the dates is not settled yet")
-        return parse_stamp(text, self._order or "day-first")
+    def _lines_ahead(self) -> list[bytes]:
+        text = self._piece[self._next_line_at : self._next_line_at + _FIRST_BYTES]
+        return text[: text.rfind(b"\n") + 1].splitlines()
 
-    def _stamp_of(self, text: str, line: int) -> Stamp:
-        if self._order is None and needs_order(text):
-            dates = self._dates_from(line) if self._path.is_file() else [text]
-            self._order = date_order(dates, self._hints.date_order, self._path)
-            if self._order == "day-first" and not self._hints.date_order and _YEAR_MAY_LEAD.match(text):
-                self.tally.remark(
-                    f"{text[:8]} was read as day, month, year. If not, save it with the year in full"
-                )
-        return self._known_stamp(text)
-
-    def _dates_from(self, line: int) -> Iterator[str]:
-        to_pass = line - 1
-        for piece in TextFile(self._path, self._hints.encoding).pieces(self._piece_bytes):
-            *passed, rest = piece.split(b"\n", to_pass)
-            to_pass -= len(passed)
-            yield from (b" ".join(found.groups(b"")).decode() for found in _DATED.finditer(rest))
+    def _settle_dates(self, text: str) -> DateOrder:
+        if self._input.location.is_file():
+            ahead = dates_from(self._input, self._hints.encoding, self._line)
+        else:
+            ahead = dates_in(self._piece[self._next_line_at :])
+        return date_order(chain([text], ahead), self._hints, self.tally.path)

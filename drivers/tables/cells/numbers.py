@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from drivers.tables.units import factor_to
+from drivers.tables.cells.units import factor_to
 
 _NO_VALUE = re.compile(
     r"|-+|[\u2013\u2014?]|n/?a|null|none|mm|[-+]?(nan|inf|infinity)|#[\w/]+[!?]?"
@@ -19,24 +19,42 @@ _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _DECIMAL = re.compile(r"[-+(\u2212]?[\d.,' \u00a0]*([.,])\d+(?:[eE][-+]?\d+)?[-)]?")
 _LONGEST = 64
 
+DECIMAL_FIX = "Give --decimal point or --decimal comma."
+
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
-    """A point or a comma, or None where cells such as 1,234 leave it open."""
-    sure, unsure = {".": 0, ",": 0}, {".": 0, ",": 0}
+    """Tell whether the cells have a decimal point or comma. None if all are ambiguous, like 1,234."""
+    sure = {".": 0, ",": 0}
+    unsure = {".": 0, ",": 0}
+    has_large = False
     for cell in cells:
         found = _DECIMAL.fullmatch(cell) if len(cell) < _LONGEST else None
         if found and cell.count(found[1]) == 1:
             (unsure if _EITHER.fullmatch(cell) else sure)[found[1]] += 1
+            has_large = has_large or len(cell.lstrip("+-")) > len("99.999")
     if any(sure.values()):
         return "," if sure[","] > sure["."] else "."
-    return "." if not unsure[","] else "," if delimiter == ";" else None
+    if delimiter != ";":
+        return None if unsure[","] else "."
+    # Those who write semicolons mostly group thousands with a point. But nothing here is as large as 350,021.
+    return "," if unsure[","] else None if unsure["."] and not has_large else "."
+
+
+def is_ambiguous(cell: str) -> bool:
+    """Tell whether a number may either have three decimals or be over a thousand."""
+    return _EITHER.fullmatch(cell) is not None
+
+
+def ambiguity_of(cell: str) -> str:
+    mark = "comma" if "," in cell else "point, in a file with semicolons,"
+    return f"is ambiguous: its {mark} may mean three decimals or over a thousand"
 
 
 def parse_number(text: str, mark: str | None = ".", unit: str = "") -> float:
-    """NaN for a cell that says it has no value. Raises ValueError for one that can't be read."""
+    """Read a cell, in `unit`. NaN if it says that it has no value; raises ValueError if it can't be read."""
     if len(text) > _LONGEST:
         raise ValueError("is not a number")
-    if "_" not in text and (mark != "," or "." not in text):
+    if "_" not in text and (mark == "." or "." not in text):
         try:
             return _finite(float(text))
         except ValueError:
@@ -58,7 +76,7 @@ def parse_number(text: str, mark: str | None = ".", unit: str = "") -> float:
 def _with_point(digits: str, mark: str | None) -> str:
     either = _EITHER.fullmatch(digits)
     if either and mark is None:
-        raise ValueError("may have three decimals or be over a thousand")
+        raise ValueError(ambiguity_of(digits))
     grouped = _GROUPED.fullmatch(digits)
     if grouped and not (either and either[1] == mark):
         digits = digits.replace(grouped[1], "")

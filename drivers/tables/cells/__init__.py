@@ -1,0 +1,1 @@
+"""Numbers, units and zones as one cell spells them."""

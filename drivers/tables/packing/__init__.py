@@ -1,0 +1,1 @@
+"""Compressed files and archives, known by their content and never by their name."""
