@@ -1,3 +1,3 @@
 """The Ice Force Measurement System. The public Python API is `ifms_daemon.api`."""
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"

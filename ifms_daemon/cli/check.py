@@ -4,6 +4,7 @@ It changes nothing on the logger, and is safe beside a running daemon. Exit stat
 
 examples:
   ifms check
+  ifms check --notify
   ifms check --config /etc/ifms/config.toml --json
 """
 
@@ -17,6 +18,7 @@ from ifms_daemon.cli.tables import format_cell
 def configure(parser: argparse.ArgumentParser) -> None:
     add_config(parser)
     parser.add_argument("--json", action="store_true", help="print the results as JSON")
+    parser.add_argument("--notify", action="store_true", help="send a test message to each [notify] URL")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -25,7 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ifms_daemon.service.check.checks import run_checks
 
     results = []
-    for result in run_checks(settings, config_path(arguments)):
+    for result in run_checks(settings, config_path(arguments), notify=arguments.notify):
         results.append(result)
         if not arguments.json:
             verdict = "FAIL" if result.verdict == "fail" else result.verdict

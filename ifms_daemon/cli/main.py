@@ -28,6 +28,7 @@ COMMANDS = {
     "replay": "compute window records from logs or from the store",
     "export": "write the store's raw scans as CSV",
     "backup": "copy the store to a file, while the daemon runs",
+    "resend": "send again what the broker or the database refused",
     "invert": "compute pressures from a table of microstrain",
     "report": "write a period's results as one HTML file",
     "plan": "find the gauges that give the least error",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from drivers.errors import InputError
-from ifms_daemon.publish import probe_influxdb, probe_mqtt
+from ifms_daemon.publish import check_influxdb, check_mqtt, check_notify
 from ifms_daemon.service.check.logger import Status, check_daemon, check_logger
 from ifms_daemon.service.check.outcome import Outcome, Verdict
 from ifms_daemon.service.check.station import check_data_folder, check_ice, check_zeros
@@ -25,8 +25,11 @@ class CheckResult:
         return {"name": self.name, "verdict": self.verdict, "message": self.message}
 
 
-def run_checks(settings: Settings, path: Path) -> Iterator[CheckResult]:
-    """Run the checks side by side, so that the waits for absent servers don't add up."""
+def run_checks(settings: Settings, path: Path, *, notify: bool = False) -> Iterator[CheckResult]:
+    """Run the checks side by side, so that the waits for absent servers don't add up.
+
+    `notify` sends a test message to each URL.
+    """
     status = _running_daemon(settings)
     checks: dict[str, Callable[[], list[Outcome]]] = {
         "settings": lambda: _check_settings(settings, path),
@@ -36,9 +39,13 @@ def run_checks(settings: Settings, path: Path) -> Iterator[CheckResult]:
         "logger": lambda: check_logger(settings, status),
     }
     if settings.mqtt:
-        checks["mqtt"] = lambda: [("ok", probe_mqtt(settings))]
+        checks["mqtt"] = lambda: check_mqtt(settings, daemon_running=status is not None)
     if settings.influxdb:
-        checks["influxdb"] = lambda: [("ok", probe_influxdb(settings))]
+        checks["influxdb"] = lambda: check_influxdb(settings)
+    if settings.notify:
+        checks["notify"] = lambda: check_notify(settings, send=notify)
+    elif notify:
+        checks["notify"] = lambda: [("fail", f"{path} has no [notify] urls to send to. Add some.")]
     if status:
         checks["daemon"] = lambda: check_daemon(status, path)
     with ThreadPoolExecutor(len(checks)) as pool:
