@@ -4,7 +4,7 @@ A client library loads only if it is used.
 """
 
 from ifms_daemon.publish.bulletin import Bulletin
-from ifms_daemon.publish.delivery.sink import Sink, SinkState
+from ifms_daemon.publish.delivery.sink import CheckOutcome, Sink, SinkState
 from ifms_daemon.publish.one_shot import Written, play_drill, write_windows
 from ifms_daemon.publish.probes import check_influxdb, check_mqtt, check_notify, probe_influxdb, probe_mqtt
 from ifms_daemon.settings.model import Settings
@@ -12,6 +12,7 @@ from ifms_daemon.store.store import Store
 
 __all__ = [
     "Bulletin",
+    "CheckOutcome",
     "Sink",
     "SinkState",
     "Written",

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 from drivers.errors import InputError
 from ifms_daemon.publish.delivery.set_aside import SetAside
-from ifms_daemon.publish.delivery.sink import CheckResult
+from ifms_daemon.publish.delivery.sink import CheckOutcome
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.settings.sections.sinks import InfluxSettings, MqttSettings
 
@@ -24,7 +24,7 @@ def influxdb_of(settings: Settings) -> InfluxSettings:
     return settings.influxdb
 
 
-def check_mqtt(settings: Settings, daemon_running: bool) -> list[CheckResult]:
+def check_mqtt(settings: Settings, daemon_running: bool) -> list[CheckOutcome]:
     """Try the broker's login, topics, sizes and pace."""
     from ifms_daemon.publish.mqtt.probe import BrokerProbe
 
@@ -32,7 +32,7 @@ def check_mqtt(settings: Settings, daemon_running: bool) -> list[CheckResult]:
     return _results(lambda: asyncio.run(probe.run())) + _set_aside(settings, "mqtt")
 
 
-def check_influxdb(settings: Settings) -> list[CheckResult]:
+def check_influxdb(settings: Settings) -> list[CheckOutcome]:
     """Try the database's login, size limit, field types and retention."""
     from ifms_daemon.publish.influxdb.probe import probe
 
@@ -41,7 +41,7 @@ def check_influxdb(settings: Settings) -> list[CheckResult]:
     )
 
 
-def check_notify(settings: Settings, send: bool) -> list[CheckResult]:
+def check_notify(settings: Settings, send: bool) -> list[CheckOutcome]:
     """See that Apprise understands each URL, and with `send`, send each a test message."""
     from ifms_daemon.publish.notify.probe import probe
 
@@ -56,20 +56,20 @@ def probe_influxdb(settings: Settings) -> str:
     return _first(check_influxdb(settings))
 
 
-def _first(results: list[CheckResult]) -> str:
+def _first(results: list[CheckOutcome]) -> str:
     if results[0][0] == "fail":
         raise InputError("sink", results[0][1], "")
     return results[0][1]
 
 
-def _results(trials: Callable[[], Iterable[CheckResult]]) -> list[CheckResult]:
+def _results(trials: Callable[[], Iterable[CheckOutcome]]) -> list[CheckOutcome]:
     try:
         return list(trials())
     except InputError as error:
         return [("fail", str(error))]
 
 
-def _set_aside(settings: Settings, sink: str) -> list[CheckResult]:
+def _set_aside(settings: Settings, sink: str) -> list[CheckOutcome]:
     aside = SetAside(settings.station.data_dir, sink)
     aside.refresh()
     return [("warning", aside.trouble)] if aside.trouble else []

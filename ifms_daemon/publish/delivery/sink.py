@@ -16,7 +16,7 @@ ALARM_DELAY_S = 4.0  # a refusal, or its end, must last this long to change an a
 
 # For `ifms check`: a failure would keep data from arriving, and a warning would make it worse.
 CheckVerdict = Literal["ok", "warning", "fail"]
-CheckResult = tuple[CheckVerdict, str]
+CheckOutcome = tuple[CheckVerdict, str]
 
 log = logging.getLogger(__name__)
 
@@ -78,10 +78,10 @@ class LinkState:
         self._rejected = isinstance(error, SinkRejection)
         return max(self._backoff.next_wait_s(), getattr(error, "retry_after_s", 0.0))
 
-    def findings(self, blocked: str, refused: str) -> Iterator[Finding]:
+    def findings(self, blocked: str | None, refused: str) -> Iterator[Finding]:
         """Judge the alarms for refusals: of the windows or alarms (`blocked`), and of anything else.
 
-        An empty text is no refusal. While the link is down, nothing shows that one has ended.
+        An empty text is no refusal, and None is not known. While the link is down, no refusal counts as over.
         """
         for name, trouble, all_clear in (
             (
@@ -91,6 +91,6 @@ class LinkState:
             ),
             ("sink_refused", refused, "refuses nothing now, and nothing is set aside"),
         ):
-            faulty = bool(trouble) if trouble or self.connected else None
+            faulty = bool(trouble) if trouble or (self.connected and trouble is not None) else None
             message = trouble or f"{self._name} {all_clear}."
             yield Finding(name, self._name, faulty, message, after_s=ALARM_DELAY_S)

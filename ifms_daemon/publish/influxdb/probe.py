@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from drivers.times import format_duration
 from ifms_daemon.pipeline.windows.records import FIELDS
-from ifms_daemon.publish.delivery.sink import CheckResult
+from ifms_daemon.publish.delivery.sink import CheckOutcome
 from ifms_daemon.publish.influxdb.link import InfluxLink, RefusedRequest
 from ifms_daemon.settings.sections.sinks import InfluxSettings
 
@@ -27,7 +27,7 @@ _FIELD_TYPES: Mapping[str, Mapping[str, type]] = {
 }
 
 
-def probe(station: str, settings: InfluxSettings) -> Iterator[CheckResult]:
+def probe(station: str, settings: InfluxSettings) -> Iterator[CheckOutcome]:
     """Yield what each trial shows. Raises SinkError if the server takes no writes at all."""
     with InfluxLink(station, settings, PROBE_S) as link:
         link.try_login()
@@ -42,7 +42,7 @@ def probe(station: str, settings: InfluxSettings) -> Iterator[CheckResult]:
     ]
 
 
-def _size(link: InfluxLink) -> Iterator[CheckResult]:
+def _size(link: InfluxLink) -> Iterator[CheckOutcome]:
     try:
         link.try_login(secrets.token_hex(_RECORD_BYTES // 2))
     except RefusedRequest as refusal:
@@ -51,7 +51,7 @@ def _size(link: InfluxLink) -> Iterator[CheckResult]:
             yield "fail", f"{link.place} {cause}. Raise its size limit, or its proxy's."
 
 
-def _field_types(link: InfluxLink, rows: list[dict[str, str]]) -> Iterator[CheckResult]:
+def _field_types(link: InfluxLink, rows: list[dict[str, str]]) -> Iterator[CheckOutcome]:
     found: dict[tuple[str, str], set[str]] = {}
     for row in rows:
         found.setdefault((row["name"], row.get("fieldKey", "")), set()).add(row.get("fieldType", ""))
@@ -67,7 +67,7 @@ def _field_types(link: InfluxLink, rows: list[dict[str, str]]) -> Iterator[Check
             yield ("warning" if ours in types else "fail"), message
 
 
-def _retention(link: InfluxLink, settings: InfluxSettings) -> Iterator[CheckResult]:
+def _retention(link: InfluxLink, settings: InfluxSettings) -> Iterator[CheckOutcome]:
     for policy in link.query("SHOW RETENTION POLICIES") or []:
         name = policy.get("name")
         is_used = name == settings.retention_policy if settings.retention_policy else policy.get("default")

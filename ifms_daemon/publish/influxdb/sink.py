@@ -44,7 +44,7 @@ class InfluxSink:
         self._aside = SetAside(settings.station.data_dir, self.name)
         self._batch = MOST_A_REQUEST
         self._caught_up = False
-        self._blocked = ""  # why the last request's window records were all refused
+        self._blocked: str | None = None  # why the last window records were all refused, if they were
         self._version = ""
         self._sent_ahead: tuple[object, object] = (None, None)
         self._rewind()
@@ -52,11 +52,12 @@ class InfluxSink:
     @property
     def state(self) -> SinkState:
         link = self._link_state
-        trouble = link.trouble or self._blocked or self._aside.trouble
+        trouble = link.trouble or (self._aside.trouble and (self._blocked or self._aside.trouble))
         return SinkState(link.connected, self._windows.backlog, link.connected and self._caught_up, trouble)
 
     def findings(self) -> Iterator[Finding]:
-        return self._link_state.findings(self._blocked, self._aside.trouble)
+        # Once nothing is set aside any longer, the server has taken what it refused.
+        return self._link_state.findings(self._blocked if self._aside.trouble else "", self._aside.trouble)
 
     async def run(self) -> None:
         stopping = threading.Event()

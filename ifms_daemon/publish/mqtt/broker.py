@@ -330,7 +330,7 @@ class _TlsSocket(ssl.SSLSocket):
 
 def place_of(settings: MqttSettings) -> str:
     """Name the broker, for messages."""
-    return f"the broker at {settings.host}:{settings.broker_port}"
+    return f"The broker at {settings.host}:{settings.broker_port}"
 
 
 def _login_error(place: str, reason: BrokerReason) -> SinkError:

@@ -43,7 +43,7 @@ def shorten(leaf: str, document: Mapping[str, Any], excess: int) -> Mapping[str,
     """Return the document with at least `excess` bytes less, as far as its topic allows that."""
     if leaf == "alarm":
         # Each character takes at least a byte.
-        return {**document, "message": document["message"][: -excess - 3] + "..."}
+        return {**document, "message": _cut(document["message"], len(document["message"]) - excess)}
     if leaf == "checklist":
         groups = {group: document.get(group, {}) for group in ("tests", "checks")}
         return {"shortened": True} | {
@@ -56,16 +56,24 @@ def shorten(leaf: str, document: Mapping[str, Any], excess: int) -> Mapping[str,
 
 
 def _shorten_status(status: Mapping[str, Any], most_bytes: int) -> dict[str, Any]:
-    """Keep the state, and then each other key that still fits. Alarms come first, without their texts."""
+    """Keep the state, and then each other key that still fits. Alarms come first, in the fullest form."""
+    alarms = status.get("alarms", ())
     brief = ("name", "subject", "severity", "acknowledged")
-    alarms = [{key: alarm[key] for key in brief if key in alarm} for alarm in status.get("alarms", ())]
+    alarm_forms = [
+        [{key: alarm[key] for key in brief if key in alarm} for alarm in alarms],
+        *([alarm | {"message": _cut(alarm["message"], most)} for alarm in alarms] for most in (20, 160)),
+        alarms,
+    ]
     short = {"state": status["state"], "station": status["station"], "shortened": True}
     for key in dict.fromkeys(["time", "healthy", "alarms", *status]):
         if key in status:
-            longer = short | {key: alarms if key == "alarms" else status[key]}
-            if len(payload_of(longer)) <= most_bytes:
-                short = longer
+            forms = [short | {key: form} for form in (alarm_forms if key == "alarms" else [status[key]])]
+            short = next((form for form in reversed(forms) if len(payload_of(form)) <= most_bytes), short)
     return short
+
+
+def _cut(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: max(most - 3, 0)]}..."
 
 
 def _finite(value: Any) -> Any:

@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ifms_daemon.publish.delivery.errors import SinkError
-from ifms_daemon.publish.delivery.sink import CheckResult, CheckVerdict
+from ifms_daemon.publish.delivery.sink import CheckOutcome, CheckVerdict
 from ifms_daemon.publish.mqtt import reasons
 from ifms_daemon.publish.mqtt.broker import LoginRefused, connect, place_of
 from ifms_daemon.publish.mqtt.messages import MqttMessage, last_will
@@ -22,7 +22,7 @@ from ifms_daemon.publish.mqtt.visitor import Visitor, daemon_name, visitor_name
 from ifms_daemon.settings.sections.sinks import MqttSettings
 
 # Each topic's usual payload in bytes, on a plate of ten gauges.
-TOPICS = {"pressure": 750, "alarm": 500, "latest": 750, "status": 2000, "checklist": 4000}
+TOPICS = {"pressure": 700, "alarm": 500, "latest": 700, "status": 2000, "checklist": 2000}
 ROOMY_BYTES = 12_000  # a status with many alarms, or a checklist with many reasons
 MOST_IN_BURST = 150  # more than hosted brokers commonly take in a second
 BURST_S = 1.5
@@ -36,9 +36,9 @@ class BrokerProbe:
         self._place = place_of(settings)
         self._name = visitor_name(station)
         self._remark = ""
-        self._problems: list[CheckResult] = []
+        self._problems: list[CheckOutcome] = []
 
-    async def run(self) -> list[CheckResult]:
+    async def run(self) -> list[CheckOutcome]:
         """Return what the trials show. Raises SinkError if the broker takes no login."""
         try:
             await self._try_all()
@@ -98,7 +98,9 @@ class BrokerProbe:
             await self._try_sizes(visitor, dict.fromkeys(TOPICS, "check"), qos=1)
             return
         if refused := [f"ifms/{self._station}/{leaf} ({why.text})" for leaf, why in small.items() if why]:
-            fix = "Let this account write the station's topics, or correct station.id"
+            fix = "Let this account write the station's topics"
+            if len(refused) == len(TOPICS):
+                fix += ", or correct station.id"
             self._note("fail", f"refused a message to {', '.join(refused)}", fix)
         await self._try_sizes(visitor, {leaf: leaf for leaf, refusal in small.items() if not refusal}, qos=2)
 

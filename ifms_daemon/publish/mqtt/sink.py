@@ -124,7 +124,7 @@ class MqttSink:
         self._will_trouble = ""
         if refusal := connection.will_refusal:
             self._will_trouble = (
-                f"{connection.place}: refused the retained last will ({refusal.text}), so subscribers can't "
+                f"{connection.place} refused the retained last will ({refusal.text}), so subscribers can't "
                 "rely on `status`. Let this account retain messages on that topic."
             )
         for topic in self._retained:
@@ -173,8 +173,8 @@ class MqttSink:
         return self._online[1]
 
     def _trouble_of(self, *topics: Topic) -> str:
-        troubles = " ".join(topic.trouble for topic in topics if topic.trouble)
-        return troubles and f"{place_of(self._settings)}: {troubles}"
+        troubles = " It ".join(topic.trouble for topic in topics if topic.trouble)
+        return troubles and f"{place_of(self._settings)} {troubles}"
 
     async def _watch_set_aside(self) -> None:
         """Notice what an earlier run has set aside, and when `ifms resend` has sent it."""

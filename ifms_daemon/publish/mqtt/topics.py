@@ -81,7 +81,7 @@ class Topic:
             self.trouble = ""
 
     def note_refused(self, cause: str, *, hung_up: bool) -> None:
-        fix = "Let this account write the topic, or correct station.id."
+        fix = "Let this account write that topic."
         self._report(f"refused a message to ifms/{self._station}/{self.leaf} ({cause}). {fix}")
         self.is_refused = True
         self.ends_connections |= hung_up
@@ -100,13 +100,15 @@ class Topic:
         message = MqttMessage.of(self._station, self.leaf, brief, retain=self.retained)
         fits = message.size <= self._sizes.most_bytes
         if message != whole or not fits:
-            cause = f"messages to {whole.topic} are too large for it ({self._sizes.explain()})"
-            self._report(f"{cause}, and are {'shortened' if fits else 'held back'}. Raise its size limit.")
+            cause = f"finds messages to {whole.topic} too large ({self._sizes.explain()})"
+            self._report(
+                f"{cause}, so they are {'shortened' if fits else 'held back'}. Raise its size limit."
+            )
         return Offer(message, item, whole=message == whole) if fits else None
 
     def _report(self, trouble: str) -> None:
         if not self.trouble:
-            log.warning("MQTT broker: %s", trouble)
+            log.warning("The broker %s", trouble)
         self.trouble = trouble
 
 

@@ -2,6 +2,7 @@
 
 Each alarm has an allowance of three messages, which grows back by one every `summary_s`. So a raise, a clear
 and a second raise are told at once, and after that an alarm that comes and goes is told once a period.
+No one is left believing that a critical alarm has cleared: if it stands again, that is told at once.
 Warnings also share an allowance, for when many different ones come and go. Whatever is held back goes along
 with the next message.
 """
@@ -36,12 +37,14 @@ class FloodGuard:
     def __init__(self, summary_s: float) -> None:
         self._summary_s = summary_s
         self._alarms: dict[AlarmKey, _Allowance] = {}
+        self._told_standing: set[AlarmKey] = set()
         self._warnings = _Allowance(WARNINGS_AT_ONCE, summary_s / WARNINGS_A_PERIOD)
 
     def allows(self, news: Mapping[AlarmKey, AlarmNews]) -> bool:
         """Say whether any of this news may cause a message now."""
         return any(
-            self._left_for(key) >= 1 and (each.is_critical or self._warnings.left >= 1)
+            (self._left_for(key) >= 1 and (each.is_critical or self._warnings.left >= 1))
+            or (each.is_critical and each.stands and key not in self._told_standing)
             for key, each in news.items()
         )
 
@@ -51,6 +54,8 @@ class FloodGuard:
 
     def note_told(self, news: Mapping[AlarmKey, AlarmNews]) -> None:
         self._alarms = {key: each for key, each in self._alarms.items() if each.left < AT_ONCE}
+        self._told_standing -= news.keys()
+        self._told_standing |= {key for key, each in news.items() if each.stands}
         for key in news:
             self._alarms.setdefault(key, _Allowance(AT_ONCE, self._summary_s)).spend()
         if news and not any(each.is_critical for each in news.values()):

@@ -22,6 +22,7 @@ class AlarmNews:
     last: AlarmRecord
     raises: int = 0
     worst: AlarmRecord | None = None  # an ice alarm's raise with the highest figure; any other's newest
+    highest: AlarmRecord | None = None  # an ice alarm as it last stood, where it has only cleared
 
     def add(self, record: AlarmRecord) -> None:
         self.last = record

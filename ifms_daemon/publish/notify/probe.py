@@ -3,17 +3,17 @@
 import asyncio
 
 from ifms_daemon.publish.delivery.errors import SinkError
-from ifms_daemon.publish.delivery.sink import CheckResult
+from ifms_daemon.publish.delivery.sink import CheckOutcome
 from ifms_daemon.publish.notify.destination import MOST_AT_ONCE, Destination, destinations_of
 from ifms_daemon.publish.notify.wording import trial_notification
 from ifms_daemon.settings.sections.notify import NotifySettings
 
 
-async def probe(station: str, settings: NotifySettings, *, send: bool) -> list[CheckResult]:
+async def probe(station: str, settings: NotifySettings, *, send: bool) -> list[CheckOutcome]:
     """Return a result for each URL. Only with `send` does anything reach a person."""
     processes = asyncio.Semaphore(MOST_AT_ONCE)
 
-    async def try_one(destination: Destination) -> CheckResult:
+    async def try_one(destination: Destination) -> CheckOutcome:
         try:
             async with processes:
                 await destination.send(trial_notification(station) if send else None)

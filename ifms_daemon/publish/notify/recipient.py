@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 from drivers.backoff import Backoff
 from drivers.errors import InputError
 from drivers.times import DAY_US, HOUR_US, MINUTE_US, SECOND_US, host_time_us
+from ifms_daemon.pipeline.alarms.alarm import ICE_ALARMS
 from ifms_daemon.publish.delivery.detached import detached
 from ifms_daemon.publish.delivery.errors import SinkError
 from ifms_daemon.publish.notify.destination import Destination
@@ -60,6 +61,7 @@ class Recipient:
         self._news: dict[AlarmKey, AlarmNews] = {}
         self._told_s: dict[AlarmKey, float] = {}  # when each standing alarm was last in a message
         self._untold_since_s = time.monotonic()  # the same, for those that stood before the start
+        self._stood: Mapping[AlarmKey, AlarmRecord] = {}  # the standing alarms at the last look
         self._digest_day: int | None = None
         self.failure: SinkError | None = None
         self._attempts = 0
@@ -108,6 +110,9 @@ class Recipient:
         for key, news in self._news.items():
             if news.stands and standing.get(key, {}).get("time") == news.last["time"]:
                 news.update(standing[key])  # the load may have risen since
+            elif key[0] in ICE_ALARMS and not news.raises:
+                news.highest = news.highest or self._stood.get(key)
+        self._stood = standing
         reminders = self._due_reminders(standing)
         if reminders or self._guard.allows(self._news):
             flapping = [key for key in self._news if self._guard.is_last(key)]

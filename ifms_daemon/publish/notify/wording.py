@@ -87,6 +87,7 @@ def _paragraph(news: AlarmNews, summary_s: float | None) -> str:
     start = f"{_name(last)} ({last['severity']})"
     if news.worst is None:
         text = f"{start} cleared at {last['time']}. {last['message']}"
+        text += f" At its height: {news.highest['message']}" if news.highest else ""
     elif news.raises == 1:
         text = f"{start} raised at {news.worst['time']}. {news.worst['message']}"
     else:

@@ -22,7 +22,7 @@ SEQ_BITS = 48
 
 
 class Lane(IntEnum):
-    """The numbers are stored, so they never change."""
+    """A queue of one kind of record. The numbers are stored, so they never change."""
 
     WINDOWS = 0
     POINTS = 1  # for InfluxDB alone
@@ -30,14 +30,16 @@ class Lane(IntEnum):
     NOTICES = 3  # alarms, for notifications alone
 
     def id_of(self, seq: int) -> int:
+        """Return the table's id for this lane's entry number `seq`."""
         return (self << SEQ_BITS) + seq
 
     def ids_after(self, seq: int) -> tuple[int, int]:
+        """Return the lowest and the highest id that a later entry of this lane can have."""
         return self.id_of(seq + 1), self.id_of((1 << SEQ_BITS) - 1)
 
 
 class Origin(IntEnum):
-    """The numbers are stored, so they never change."""
+    """How a window came about. The numbers are stored, so they never change."""
 
     LIVE = 0
     LATE = 1
@@ -46,6 +48,8 @@ class Origin(IntEnum):
 
 @dataclass(frozen=True, slots=True)
 class Entry:
+    """One record in a lane, still packed."""
+
     seq: int
     time_us: int
     origin: int
@@ -58,6 +62,8 @@ class Entry:
 
 
 class Outbox:
+    """Takes records from the daemon, and hands them to each sink in order. Any thread may use it."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
         self._lock = threading.Lock()
@@ -74,7 +80,7 @@ class Outbox:
         self._last_on_disk = dict(self._last)
 
     def post_windows(self, windows: Sequence[tuple[Window, Origin]]) -> None:
-        """Stores each in the place of any with its time."""
+        """Queue these windows, and store each in the place of any with its time."""
         packed = [(window, origin, pack_window(window)) for window, origin in windows]
         with self._lock:
             changes = []
@@ -97,9 +103,10 @@ class Outbox:
                     # On a quiet line, nothing else would replace the outdated figures.
                     self.latest = (self.latest[0], window)
             self._database.write(*changes)
-        self._tell()
+        self._wake_listeners()
 
     def post(self, lane: Lane, time_us: int, document: object, *, expendable: bool = False) -> None:
+        """Queue a document. An expendable one may be given up while the disk is full."""
         body = pack(document)
         with self._lock:
             entry = self._enter(lane, time_us, Origin.LIVE, body)
@@ -114,21 +121,22 @@ class Outbox:
                 settled=partial(self._settle, lane, entry.seq),
             )
             self._database.write(change)
-        self._tell()
+        self._wake_listeners()
 
     def retain(self, name: str, document: Any) -> None:
-        """A state, of which only the newest matters. It is kept in memory alone."""
+        """Keep a state of which only the newest matters, in memory alone."""
         self.retained[name] = document
-        self._tell()
+        self._wake_listeners()
 
     def last_seq(self, lane: Lane) -> int:
         return self._last[lane]
 
     def needs_disk(self, lane: Lane, after: int) -> bool:
+        """Say whether reading on from this number would touch the disk."""
         return after < self._last_on_disk[lane]
 
     def read(self, lane: Lane, after: int, limit: int) -> list[tuple[Entry, Any]]:
-        """The next entries, each with its content."""
+        """Return up to `limit` entries after the number `after`, each with its content."""
         # Memory first: what leaves it before the disk is read is then on the disk.
         with self._lock:
             needs_disk = self.needs_disk(lane, after)
@@ -149,10 +157,11 @@ class Outbox:
             return [(entry, entry.content(lane)) for entry in entries]
 
     def cursor(self, sink: str, lane: Lane | None) -> int:
-        """With no lane, the id of the last fact that the sink has."""
+        """Return the number of the last entry that the sink has; with no lane, the id of its last fact."""
         return self._cursors.get(_cursor_name(sink, lane), 0)
 
     def advance(self, sink: str, lane: Lane | None, seq: int) -> None:
+        """Move the sink's cursor forward to `seq`."""
         if seq > self.cursor(sink, lane):
             self._cursors[_cursor_name(sink, lane)] = seq
             self._notes.set(_cursor_name(sink, lane), seq)
@@ -165,15 +174,17 @@ class Outbox:
         return entry
 
     def _settle(self, lane: Lane, seq: int) -> None:
+        """Drop an entry from memory, now that it is committed or given up."""
         with self._lock:
             del self._in_memory[lane][seq]
             self._last_on_disk[lane] = max(self._last_on_disk[lane], seq)
 
-    def _tell(self) -> None:
+    def _wake_listeners(self) -> None:
         for listener in tuple(self.listeners):
             listener()
 
     def _last_given(self, connection: sqlite3.Connection, lane: Lane) -> int:
+        """Return the highest number used so far. Its entry may have been pruned, but no cursor is."""
         query = "SELECT max(id) FROM outbox WHERE id BETWEEN ? AND ?"
         top = connection.execute(query, lane.ids_after(0)).fetchone()[0] or lane.id_of(0)
         cursors = [seq for name, seq in self._cursors.items() if name.endswith(_cursor_name("", lane))]

@@ -110,7 +110,17 @@ def test_a_new_url_learns_of_the_standing_alarms(tmp_path, world):
 def test_a_load_that_has_risen_meanwhile_is_told_as_it_is_now(tmp_path, world):
     with running(tmp_path, world) as (after, _):
         after(1, CRITICAL, standing=[replace(CRITICAL, message="4.10 MPa.", value=4.1)])
-    assert "4.10 MPa" in world.told[0].body
+        after(1, standing=[replace(CRITICAL, message="5.20 MPa.", value=5.2)])
+        after(1, replace(CRITICAL, raised=False))
+    assert "4.10 MPa" in world.told[0].body and "At its height: 5.20 MPa" in world.told[1].body
+
+
+def test_no_one_is_left_believing_that_a_critical_alarm_has_cleared(tmp_path, world):
+    with running(tmp_path, world) as (after, _):
+        for number in range(720):
+            after(10, replace(CRITICAL, raised=number % 2 == 0))
+            assert number % 2 or "cleared at" not in world.told[-1].body
+    assert len(world.told) <= 3 + 2 * 4
 
 
 def test_a_late_load_is_told_once(tmp_path, world):
