@@ -105,6 +105,8 @@ write_system_files() {
             { systemctl restart systemd-journald && journalctl --flush; } || true
         fi
     fi
+    # The package may have left a link here, which must not be written through.
+    rm -f "$root/usr/local/bin/ifms"
     cat >"$root/usr/local/bin/ifms" <<WRAPPER
 #!/bin/bash
 # The installed release, with the service's settings, and its secrets for those who may read them.

@@ -82,13 +82,13 @@ def test_it_installs_takes_over_from_the_script_and_leaves_the_data(package, tmp
         path.write_text(text)
     dpkg("--install", package)
     assert {path: path.read_text() for path in kept} == kept
-    assert not (unit.exists() or command.exists() or (root / "opt/ifms").exists())
+    assert not (unit.exists() or (root / "opt/ifms").exists())
     assert wanted.readlink() == Path("/lib/systemd/system/ifms.service")
-    assert run(root / "usr/bin/ifms", "export").count("\n") == 6
+    assert run(command, "export").count("\n") == 6
 
     dpkg("--remove", "ifms")
     assert config.exists()
-    assert not (root / "usr/lib/ifms").exists()
+    assert not ((root / "usr/lib/ifms").exists() or command.is_symlink())
     dpkg("--purge", "ifms")
     assert (data / "purged-config.toml").read_text() == kept[config]
     with Store.for_reading(data) as store:

@@ -21,6 +21,7 @@ def test_an_install_an_upgrade_and_the_way_back(tmp_path):
     environment = os.environ | {
         "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
         "PYTHONPATH": sysconfig.get_path("purelib"),
+        "PIP_NO_BUILD_ISOLATION": "0",  # pip reads this the other way round
     }
 
     def run(*words, status=0):
