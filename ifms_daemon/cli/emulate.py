@@ -21,7 +21,28 @@ faults, for --inject and --fault:
   say TEXT              the logger prints a line that nobody asked for
   halt                  no more scans are taken
   gauge KIND NAME [SECONDS [SIZE]]
-                        open, stuck, spiking, drifting, step, loose, moisture or gain
+                        open, stuck, spiking, drifting, step, loose, moisture or gain;
+                        SIZE is in microstrain (an hour, for drifting), or a ratio for gain
+
+quirks, for --quirk; the first choice is the default:
+  readings_per_s=N, memory_mb=N, noise_microstrain=N    instead of the settings' own
+  step_ohm=N                        resistances come in steps of this size
+  inputs=N, cem20=N, serial=N       its inputs, expansion modules and serial number
+  unload_delay_s=N                  the pause before it answers COPYD
+  always_prompts=no|yes             prompts even with /e or /H
+  sleeps=yes|no                     sleeps when idle, and loses what wakes it
+  refuses_redefinition=yes|no       of a job that holds data
+  reaches_stored_jobs=yes|no        by RUNJOB and job=
+  date_follows_p31=yes|no           otherwise D= is always day first
+  follows_daylight_saving=yes|no    as if someone changed the clock
+  clock_as_record=no|yes            with /H, T is answered by a record
+  marks_bad_values=no|yes           as 99999.9, and not by a word
+  answers_clock_setting=yes|no
+  tells_its_state=yes|no            its parameters, switches and free memory
+  errors=named|bare|record
+  live_during_unload=dropped|delayed|sent
+  unload_end=sealed|unsealed|words  sealed is a record with a CRC
+  overruns=skipped|late             a scan that falls due while another is being read
 """
 
 import argparse

@@ -1,9 +1,12 @@
 """The manual keeps up with the product."""
 
 import re
+from dataclasses import fields
 
 import pytest
 
+from drivers.dt80.emulator.quirks import Quirks
+from ifms_daemon.cli import emulate
 from ifms_daemon.cli.main import COMMANDS
 from ifms_daemon.pipeline.alarms.alarm import SEVERITIES
 from ifms_daemon.pipeline.quality.flags import Doubt, Fault, flag_text
@@ -30,6 +33,16 @@ def test_the_settings_reference_is_current():
 def test_every_name_that_users_meet_is_explained(page, names):
     text = (ROOT / "docs" / f"{page}.md").read_text()
     assert [name for name in names if f"`{name}" not in text] == []
+
+
+def test_the_emulators_help_lists_every_quirk():
+    assert [each.name for each in fields(Quirks) if f" {each.name}=" not in emulate.__doc__] == []
+
+
+def test_the_manual_stays_short():
+    manual = PAGES[1:]
+    assert len(manual) <= 19
+    assert sum(len(page.read_text().split()) for page in manual) <= 24_000
 
 
 def test_the_readme_lists_every_page():

@@ -47,5 +47,6 @@ def test_a_station_on_the_emulator_from_nothing(tmp_path):
     pause = """until ifms status --json | grep -qE '"scans_caught_up": [0-9]{3}'; do sleep 1; done"""
     [lines] = shell_blocks("docs/commands.md")
     output = run_in_shell(lines.replace("sleep 20", pause), tmp_path)
+    assert "NOT HEALTHY" not in output
     assert re.search(r"ok +zeros", output)
     assert re.search(r"ok +logger", output)
