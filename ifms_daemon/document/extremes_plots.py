@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ifms_daemon.assess.crushing import API_AREAS, ISO_STRENGTH, api_pressure, iso_pressure
+from ifms_daemon.assess.crushing import API_AREAS, ISO_LEAST_ASPECT, ISO_STRENGTH, api_pressure, iso_pressure
 from ifms_daemon.assess.extremes.return_levels import exceedance
 from ifms_daemon.assess.extremes.summary import Extremes
 from ifms_daemon.document.plots import (
@@ -45,8 +45,10 @@ def draw_pressure_area(axes: Axes, extremes: Extremes) -> None:
     heights = np.geomspace(0.1, max(1.5, *(thickness for thickness, _ in banded), 0), 60)
     areas = heights[heights * width >= API_AREAS[0]] * width
     axes.plot(areas, [api_pressure(area) * 1e-6 for area in areas], "--", color=PURPLE, label="API RP 2N")
-    iso = [iso_pressure(height, width) * 1e-6 for height in heights]
-    axes.plot(heights * width, iso, color=GREEN, label=f"ISO 19906, {ISO_STRENGTH * 1e-6:g} MPa")
+    iso = np.array([iso_pressure(height, width) * 1e-6 for height in heights])
+    wide = width / heights >= ISO_LEAST_ASPECT
+    axes.plot(heights[wide] * width, iso[wide], color=GREEN, label=f"ISO 19906, {ISO_STRENGTH * 1e-6:g} MPa")
+    axes.plot(heights[~wide] * width, iso[~wide], ":", color=GREEN, label="beyond its range")
     local = extremes.local_peaks * 1e-6
     axes.plot(np.full(len(local), LOCAL_HEIGHT_M * width), local, "o", color=INK, ms=3, label="local peak")
     if banded:

@@ -122,7 +122,8 @@ def extremes(findings: Findings) -> Html:
         for each in extremes.return_levels
     ]
     caption = (
-        f"Left: a peak counts for the {window.length_s:g} s that it stays in the windows. Right: events are "
+        f"Left: a peak counts for the {window.length_s:g} s that it stays in the windows, or until the next "
+        "scan if that is later. Right: events are "
         f"independent after {duration(extremes.separation * 1e6)} below {extremes.threshold * 1e-6:g} MPa; "
         f"the record stands for {extremes.winters:.2g} winters."
     )

@@ -19,6 +19,7 @@ from ifms_daemon.document.plots import (
     new_figure,
     time_axis,
 )
+from ifms_daemon.pipeline.windows.events import IceEvent
 from ifms_daemon.pipeline.windows.records import profile_depths_m
 from ifms_daemon.report.findings import CloseUp, Findings
 from ifms_daemon.report.timeline import LEVELS_MPA, QUALITIES
@@ -69,10 +70,7 @@ def history(findings: Findings) -> Figure:
                 va="center",
                 color=colour,
             )
-    for rank, each in enumerate(findings.close_ups, 1):
-        place = (as_dates(each.event.peak_us), each.event.local_peak_mpa)
-        pressure.plot(*place, "o", color=INK, markersize=3.5)
-        pressure.annotate(str(rank), place, (4, 3), textcoords="offset points", weight="bold")
+    _number_events(pressure, findings)
     pressure.set(
         title="Pressure", ylabel="MPa", ylim=(min(np.nanmin([*highest["local_peak_mpa"], 0]), -top / 60), top)
     )
@@ -101,6 +99,20 @@ def history(findings: Findings) -> Figure:
     ice.set_xlim(edges[0], edges[-1])
     time_axis(ice)
     return figure
+
+
+def _number_events(axes: Axes, findings: Findings) -> None:
+    """Mark the highest events with their ranks. Those too close to label apart share the highest's label."""
+    near_us = (findings.end_us - findings.start_us) / 25
+    groups: dict[IceEvent, list[str]] = {}
+    for rank, shown in enumerate(findings.close_ups, 1):
+        event = shown.event
+        axes.plot(as_dates(event.peak_us), event.local_peak_mpa, "o", color=INK, markersize=3.5)
+        highest = next((each for each in groups if abs(each.peak_us - event.peak_us) < near_us), event)
+        groups.setdefault(highest, []).append(str(rank))
+    for event, ranks in groups.items():
+        place = (as_dates(event.peak_us), event.local_peak_mpa)
+        axes.annotate(", ".join(ranks), place, (4, 3), textcoords="offset points", weight="bold")
 
 
 def close_up(settings: Settings, shown: CloseUp, gap_over_us: float) -> Figure:

@@ -41,6 +41,11 @@ def queries_of(dashboard):
     }
 
 
+def all_queries():
+    panels = [query for each in DASHBOARDS.values() for own in queries_of(each).values() for query in own]
+    return panels + [rule["data"][0]["model"]["query"] for rule in RULES]
+
+
 class Viewer:
     """Fills in Grafana's macros. A step of ten minutes is a view that has been zoomed out."""
 
@@ -81,6 +86,7 @@ def run_a_storm(config, start_us):
             store.calibrations.add(Calibration("spring", start_us + 10**12, {"H1": zero}, zeroed_us=start_us))
         daemon.until(lambda now: now["logger"]["storm"] and now["logger"]["scans"] > 80, "the storm")
         daemon.until_settled(logger)
+        assert run_ifms("alarms", "ack", "gauge_fault", "--config", config).returncode == 0
         status = daemon.status()
         assert daemon.stop() == 0
     return status
@@ -99,7 +105,10 @@ def shore(tmp_path_factory):
         with Store.for_reading(folder / "data") as store:
             windows, events = list(store.windows.read()), store.events.read()
         before = (start_us - START_US) // SECOND_US
-        publish.write_windows(settings, [window(before - 50, 9.0, detail=True, quality="test")])
+        off_centre = window(before - 4000, 0.0, centre_y_m=-0.1)
+        publish.write_windows(settings, [off_centre, window(before - 50, 9.0, detail=True, quality="test")])
+        # A station that knows nothing of acknowledgements yet.
+        influx.write("health,station=older alarms=1")
         publish.write_windows(
             station(folder, station={"id": "pier 3xa"}, influxdb=sink), [window(before - 4000, 8.0)]
         )
@@ -116,10 +125,12 @@ def check_ice_load(shore):
         shore.highest,
         shore.windows[-1],
     )
-    assert {row["value"] for row in see("$station")} == {NAME, "pier 3xa"}
+    assert {row["value"] for row in see("$station")} == {NAME, "pier 3xa", "older"}
     now = cells([last.fields], "local_peak_mpa", "local_peak_low_mpa", "local_peak_high_mpa")
     assert cells(see("Pressure now"), "local peak", "90 % from", "to") == now
     assert cells(see("Quality now"), "quality") == [("suspect",)]
+    ((raised, unacknowledged),) = cells(see("Alarms now"), "raised", "unacknowledged")
+    assert raised == unacknowledged + 1 == len(shore.status["alarms"])
     assert cells(see("Newest window"), "time") == [(last.time_us * 1000,)]
     assert see("Pressure now", station="pier 3xa") == see("Quality now", station="pier 3xa") == []
     assert 2.5 < highest("local_peak_mpa") < 5
@@ -152,6 +163,7 @@ def check_ice_load(shore):
         == top(see("Ice thickness"), "max", source="in_use")
         == 0.52
     )
+    assert {*cells(see("Load across the width"), "lowest y", "highest y")} == {(-0.1, -0.1), (None, None)}
     assert top(see("Ice events"), "local_peak_mpa") == highest("local_peak_mpa")
     assert cells(see("@Ice events"), "time", "end_ms") == [
         (e.start_us * 1000, e.end_us // 1000) for e in shore.events
@@ -164,17 +176,24 @@ def check_alerts(shore):
     see = Viewer(shore.influx, {rule["title"]: [rule["data"][0]["model"]["query"]] for rule in RULES})
     assert cells(see("High ice pressure"), "station", "max") == [(NAME, shore.highest("local_peak_mpa"))]
     assert cells(see("Silent station"), "station", "count") == [(NAME, 2), ("pier 3xa", 1)]
-    assert top(see("Alarm at a station"), "max", station=NAME) >= 1
+    waiting = dict(cells(see("Alarm at a station"), "station", "unacknowledged"))
+    assert waiting == {NAME: len(shore.status["alarms"]) - 1, "older": 1}
     assert not see.unseen
 
 
 def check_station_health(shore):
     see = Viewer(shore.influx, queries_of(DASHBOARDS["station-health"]))
-    assert {row["value"] for row in see("$station")} == {NAME, "pier 3xa"}
+    assert {row["value"] for row in see("$station")} == {NAME, "pier 3xa", "older"}
     assert cells(see("Stations"), "station", "state") == [(NAME, 2), ("pier 3xa", 1)]
-    (row,) = see("Last word from each station")
+    (row,) = [each for each in see("Last word from each station") if each["station"] == NAME]
+    assert row["acknowledged"] == "gauge_fault:H7"
+    assert row["settings_warnings"] is not None
     assert (row["station"], row["version"], row["influxdb_backlog"]) == (NAME, __version__, 0)
-    assert "gauge_fault:H7" in row["alarms"] and row["free_mb"] > 0 and row["rate_hz"] in (1, 5)
+    assert "gauge_fault:H7" in row["alarms"] and row["free_mb"] > 0
+    (newest,) = shore.influx.query(
+        f"SELECT * FROM health WHERE station = '{NAME}' ORDER BY time DESC LIMIT 1"
+    )
+    assert (row["rate_hz"], row["clock"]) == (newest["logger_rate_hz"], newest["logger_clock_verified"])
     strains = [each.detail.microstrain for each in shore.windows]
     assert top(see("Strain"), "highest", gauge="H3") == max(each["H3"] for each in strains)
     assert {row["gauge"] for row in see("R0")} == {"R0"} and "R0" not in {
@@ -189,6 +208,7 @@ def check_station_health(shore):
     assert top(see("Disk"), "free") == pytest.approx(shore.status["store"]["free_mb"], abs=5000)
     assert (9, "unplugged") in cells(see("Gaps"), "duration_s", "reason")
     assert ("gauge_fault", "H7", 1) in cells(see("Alarms"), "alarm", "subject", "raised")
+    assert ("gauge_fault", 1) in cells(see("Alarms"), "alarm", "acknowledged")
     assert ("unplugged",) in cells(see("@Gaps"), "reason")
     assert cells(see("@Clock corrections"), "reason", "offset_s") == [("drift", 4)]
     assert not see.unseen
@@ -218,6 +238,13 @@ def test_every_query_shows_what_the_station_measured(shore):
     """One test, so that the station runs once however the tests are spread over workers."""
     check_ice_load(shore)
     check_alerts(shore)
+    # What the manual has InfluxDB 3's users write must show in no panel.
+    seeds = re.findall(r"\w+,revision=none seed=true", (ROOT / "docs/dashboards.md").read_text())
+    filtered = {
+        name for query in all_queries() for name in re.findall(r'FROM "(\w+)" WHERE [^(]*"revision"', query)
+    }
+    assert {seed.split(",")[0] for seed in seeds} == filtered
+    shore.influx.write("\n".join(seeds))
     gauges = {name: GaugeCalibration(gauge.zero, 2) for name, gauge in shore.settings.gauges.items()}
     with Store.for_writing(shore.folder / "data") as store:
         store.calibrations.add(Calibration("doubled", shore.start_us + 10**13, gauges))
@@ -239,6 +266,28 @@ def test_the_parts_of_a_dashboard_fit_together(name):
         assert set(re.findall(r"\$\{?(\w+)", text)) <= known and "mean(" not in text
         for override in panel["fieldConfig"]["overrides"]:
             assert f'"{override["matcher"]["options"]}"' in f'"Time" {text}', panel["title"]
+
+
+def test_spans_name_their_end_by_its_frames_whole_name():
+    targets = [each["target"] for board in DASHBOARDS.values() for each in board["annotations"]["list"]]
+    ends = [
+        (re.search(r'FROM "(\w+)"', t["query"])[1], t["timeEndColumn"])
+        for t in targets
+        if "end_ms" in t["query"]
+    ]
+    assert set(ends) == {("event", "event.end_ms"), ("gap", "gap.end_ms")}
+
+
+def test_no_rule_takes_no_data_for_all_being_well():
+    assert {(rule["noDataState"], rule["execErrState"]) for rule in RULES} == {("NoData", "Error")}
+
+
+def test_the_only_long_look_back_is_the_one_that_the_manual_names():
+    """InfluxDB 3 Core refuses a query over more than three days of a measurement that is written often."""
+    for query in all_queries():
+        if re.match(r'SELECT .* FROM "(ice_pressure|health|strain|profile)"', query):
+            assert "$timeFilter" in query or "time > now() - " in query, query
+            assert set(re.findall(r"now\(\) - (\S+)", query)) <= {"5m", "1h", "$fresh", "200d"}, query
 
 
 def test_each_alert_reaches_the_contact_point_and_links_to_its_panel():

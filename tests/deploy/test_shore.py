@@ -10,7 +10,6 @@ from pathlib import Path
 import pytest
 import yaml
 
-from drivers.errors import InputError
 from ifms_daemon import publish
 from tests.support.command import wait_for
 from tests.support.parts import ROOT
@@ -108,8 +107,9 @@ def test_a_station_gets_through_with_what_setup_made_and_no_one_else_does(shore)
             ("south", {}, "refused a message"),
             ("north", dict(zip(("username", "password"), operator, strict=True)), "refused a message"),
         ]:
-            with pytest.raises(InputError, match=words):
-                publish.probe_mqtt(station(own, station={"id": name}, mqtt=mqtt | changes))
+            settings = station(own, station={"id": name}, mqtt=mqtt | changes)
+            ((verdict, message),) = publish.check_mqtt(settings, False)
+            assert verdict == "fail" and words in message
 
 
 def test_setup_again_keeps_every_secret_and_the_authority(shore):

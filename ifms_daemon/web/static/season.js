@@ -83,7 +83,7 @@ function showFigures(station, events, covered) {
   const coveredMs = covered.reduce((sum, [from, to]) => sum + to - from, 0);
   const unit = (event, text) => (event?.quality === "suspect" ? `${text}, suspect` : text);
   show("season-figures",
-    tile("Ice events", `${events.length}`, "", `of ${station.event_mpa} MPa or more`),
+    tile("Ice events", events.length || covered.length ? `${events.length}` : "–", "", `of ${station.event_mpa} MPa or more`),
     tile("Highest event", fixed(top?.local_peak_mpa, 2), unit(top, "MPa"), top && link(eventAddress(top, station), dateTime(top.peak_time))),
     tile("Highest line load", fixed(heaviest?.line_load_kn_m, 0), unit(heaviest, "kN/m"), heaviest && link(eventAddress(heaviest, station), dateTime(heaviest.start))),
     tile("Hours with scans", fixed(coveredMs / HOUR_MS, 0), "", covered.length > 0 && `from ${date(covered[0][0])}`));

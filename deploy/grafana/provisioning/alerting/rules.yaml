@@ -1,4 +1,5 @@
 # Each rule covers every station, and alerts for each apart.
+# A query that fails, or finds nothing, alerts too: no data is never taken for all being well.
 apiVersion: 1
 groups:
   - orgId: 1
@@ -11,7 +12,7 @@ groups:
         title: High ice pressure
         condition: C
         for: 0s
-        noDataState: OK
+        noDataState: NoData
         execErrState: Error
         dashboardUid: ifms-ice-load
         panelId: 5
@@ -83,17 +84,18 @@ groups:
               conditions: [{evaluator: {type: lt, params: [2]}}]
 
       # Whatever the station itself raises, by its own thresholds: a gauge, the disk, the clock, the ice.
+      # Acknowledged alarms don't count, so that one which lasts all winter hides no new one.
       - uid: ifms-station-alarm
         title: Alarm at a station
         condition: C
         for: 0s
-        noDataState: OK
+        noDataState: NoData
         execErrState: Error
         dashboardUid: ifms-station-health
         panelId: 13
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.station }} has raised an alarm. The Station health dashboard names it."
+          summary: "{{ $labels.station }} has an alarm that nobody has acknowledged. The Station health dashboard names it."
         notification_settings: {receiver: ifms-operators}
         data:
           - refId: A
@@ -104,7 +106,8 @@ groups:
               rawQuery: true
               resultFormat: time_series
               query: >-
-                SELECT max("alarms") FROM "health" WHERE time > now() - 5m GROUP BY "station"
+                SELECT last("alarms") - last("alarms_acknowledged") AS "unacknowledged"
+                FROM "health" WHERE time > now() - 5m GROUP BY "station" fill(0)
           - refId: B
             datasourceUid: __expr__
             model: {refId: B, type: reduce, expression: A, reducer: last}
