@@ -43,6 +43,7 @@ class Screened:
     time_us: Ints
     as_read: Floats
     strain: Floats  # brought to one time
+    blur: Floats
     reference: Floats
     usable: Bools
     faults: Bits
@@ -71,7 +72,18 @@ class Screened:
         return Screened(**arrays, solver_of=solver_of, solvers=[self.solvers[each] for each in used.tolist()])
 
 
-_ARRAYS = ("time_us", "as_read", "strain", "reference", "usable", "faults", "doubts", "test", "figures")
+_ARRAYS = (
+    "time_us",
+    "as_read",
+    "strain",
+    "blur",
+    "reference",
+    "usable",
+    "faults",
+    "doubts",
+    "test",
+    "figures",
+)
 
 
 class Screening:
@@ -115,6 +127,7 @@ class Screening:
             time_us,
             checked.as_read,
             checked.strain,
+            checked.blur,
             checked.reference,
             checked.usable,
             checked.faults,

@@ -10,7 +10,7 @@ from ifms_daemon.mechanics.influence import Influence
 from ifms_daemon.pipeline.inputs.forward_fill import ForwardFill
 from ifms_daemon.pipeline.inputs.noise import ScanNoise
 from ifms_daemon.pipeline.inputs.strain import Scales, gauge_rows
-from ifms_daemon.pipeline.quality import alignment, drift, reference, stuck
+from ifms_daemon.pipeline.quality import alignment, drift, recent_scans, reference, stuck
 from ifms_daemon.pipeline.quality.agreement import Conflicts, Tolerance, find_conflicts, stands_alone
 from ifms_daemon.pipeline.quality.feasibility import cross_checked
 from ifms_daemon.pipeline.quality.flags import FAULT_OF_STATUS, Bits, Doubt, Fault, raise_flag
@@ -31,7 +31,7 @@ def quality_memory_us(settings: Settings) -> int:
     rule_us = rule_memory_us(settings)
     # Drift is judged only by scans with a good R0, so it doesn't rest on how long R0's last value is kept.
     longest_us = max(rule_us, drift.drift_memory_us(rule_us))
-    return rule_us + stuck.HELD_US + reference.AVERAGE_US + alignment.MEMORY_US + longest_us
+    return rule_us + stuck.HELD_US + reference.AVERAGE_US + recent_scans.MEMORY_US + longest_us
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +40,7 @@ class Checked:
 
     as_read: Floats  # the strain of the plate's gauges, after R0; NaN where there is no number
     strain: Floats  # the same, brought to one time
+    blur: Floats  # the share by which the load may have changed while the gauges were read
     reference: Floats
     usable: Bools
     faults: Bits  # with the rows of `gauge_rows`
@@ -97,6 +98,7 @@ class QualityControl:
         checked = Checked(
             as_read,
             aligned.strain,
+            aligned.blur,
             apparent[-1].copy() if self._has_reference else np.full(len(block), np.nan),
             usable,
             faults,
@@ -178,8 +180,9 @@ class QualityControl:
         faults = checked.faults[: self._gauges]
         noise = np.array(scales.noise.single.total)
         temperature = (scales.gain * scales.reference_share)[:, 0]
-        strain = checked.strain if usable.all() else np.where(usable, checked.strain, np.nan)
-        lone = self._spikes.lone_readings(strain, time_us, noise, aligned.after_rough)
+        strain = _usable_only(checked.strain, usable)
+        as_read = strain if checked.as_read is checked.strain else _usable_only(checked.as_read, usable)
+        lone = self._spikes.lone_readings(as_read, time_us, noise, aligned)
         sudden = aligned.sudden
         doubted = lone.doubted
         spikes = lone.wild
@@ -236,3 +239,7 @@ class QualityControl:
             checked.faults[-1, scans[unsolved & found.reference_suspect]] |= Fault.DOUBTED.value
         staying: Bools = found.suspects & unsolved
         return staying
+
+
+def _usable_only(strain: Floats, usable: Bools) -> Floats:
+    return strain if usable.all() else np.where(usable, strain, np.nan)

@@ -6,6 +6,7 @@ import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
 from ifms_daemon.pipeline.quality.agreement import stands_alone
+from ifms_daemon.pipeline.quality.alignment import Aligned
 
 # No other gauge bears a reading out if they all show less than this share of its leap, or of its size.
 _LONE_LEAP = 0.1
@@ -35,12 +36,8 @@ class SpikeWatch:
         """Return the least change that counts as a leap, as a column over the gauges."""
         return np.maximum(self._limit, _LEAP_SIGMAS * noise)[:, None]
 
-    def lone_readings(self, strain: Floats, time_us: Ints, noise: Floats, after_rough: Bools) -> LoneReadings:
-        """Judge scans in time order. `strain` is NaN where a gauge isn't usable.
-
-        Where ice changes at every scan, one gauge often moves alone. `after_rough` such a scan, a leap is
-        doubted only if it dwarfs the whole load.
-        """
+    def lone_readings(self, strain: Floats, time_us: Ints, noise: Floats, aligned: Aligned) -> LoneReadings:
+        """Judge scans in time order. `strain` is as read, and NaN where a gauge isn't usable."""
         before = self._last
         size = abs(strain)
         step = np.empty_like(strain)
@@ -50,15 +47,19 @@ class SpikeWatch:
         self._last = strain[:, -1].copy()
         self._last_us = int(time_us[-1])
         leapt = stands_alone(np.abs(step, out=step), self.least_leap(noise), _LONE_LEAP)
+        leapt &= ~aligned.mended
         if leapt.any():
             # The way back from a spike is no spike.
             leapt[:, 1:] &= size[:, 1:] > size[:, :-1]
             leapt[:, 0] &= size[:, 0] > abs(before)
         # Below this, noise decides whether the other gauges seem to share in a load.
         least_load = max(self._limit, 2 * float(np.median(noise)) / _LONE_LOAD)
-        doubted = stands_alone(size, least_load, _LONE_LOAD)
+        doubted = stands_alone(size, least_load, _LONE_LOAD) & ~aligned.mended
         if leapt.any():
-            doubted |= leapt & (~after_rough | (step > _DWARFS * np.fmax.reduce(abs(size - step), axis=0)))
+            # Where ice changes at every scan, one gauge often moves alone. Then it must dwarf the load.
+            doubted |= leapt & (
+                ~aligned.after_rough | (step > _DWARFS * np.fmax.reduce(abs(size - step), axis=0))
+            )
         past_yield = size > self._yield_strain
         wild = np.zeros(size.shape, np.bool_)
         if past_yield.any():

@@ -2,8 +2,8 @@
 
 Of several scans that are about as high, the one that reads highest is likely to have erred upwards. So the
 interval reaches further down, and on a noisy logger the figure itself is lowered by what noise has added. A
-peak that stands clear of the other scans is left as it is. On a rising load the interval also reaches
-further up, as the gauges are read a little after the stamp, and the ice may have broken by then.
+peak that stands clear of the other scans is left as it is. Where the load changed while the gauges were read,
+the interval is wider both ways.
 """
 
 import numpy as np
@@ -20,9 +20,7 @@ _INTERVAL_SIGMAS = 3.29  # from end to end
 _QUIET = 3e-6  # with less noise than this, the figure is simply the highest scan's
 _MOST_SAMPLES = 32
 _SAMPLES_AT_ONCE = 8
-# Retiming takes about half a step's rise off a scan, and the next step's whole rise may have gone unseen.
-_RISE_PER_RETIMING = 2.5
-_LARGEST_MEND = 0.05
+_LARGEST_BLUR = 0.5
 _TINY = 1e-30
 
 
@@ -33,11 +31,8 @@ class HighestScans:
         self._spans = spans
         self._screened = screened
         self._top = screened[chosen]
-        usable = scans.usable[:, chosen]
-        strain = np.where(usable, scans.strain[:, chosen], 0)
-        as_read = np.where(usable, scans.as_read[:, chosen], 0)
-        # The share by which the scan was larger as read than once brought to one time.
-        self._retiming = ((as_read - strain) * strain).sum(axis=0) / ((strain**2).sum(axis=0) + _TINY)
+        self._blur = np.minimum(scans.blur[chosen], _LARGEST_BLUR)
+        strain = np.where(scans.usable[:, chosen], scans.strain[:, chosen], 0)
         noise = np.array([solver.usual_noise for solver in scans.solvers])[scans.solver_of[chosen]]
         self._noise_share = np.where(noise > _QUIET, noise / (abs(strain).max(axis=0) + _TINY), 0)
 
@@ -49,10 +44,10 @@ class HighestScans:
         spread = (high - low) / _INTERVAL_SIGMAS / np.where(positive, figure, np.inf)
         lowered = 1 - self._lead(spread * positive)
         denoised = 1 - self._lead(self._noise_share * positive) if self._noise_share.any() else 1
-        low = low * np.where(low > 0, np.minimum(lowered, denoised), 1)
-        retiming = self._retiming * positive
-        low += abs(low) * np.clip(retiming, -_LARGEST_MEND, 0)
-        return figure * denoised, low, high * (1 + _RISE_PER_RETIMING * np.maximum(retiming, 0))
+        blur = self._blur * positive * figure
+        low = figure - np.hypot(figure - low, blur)
+        high = figure + np.hypot(high - figure, blur)
+        return figure * denoised, low * np.where(low > 0, np.minimum(lowered, denoised), 1), high
 
     def _lead(self, sigma: Floats) -> Floats:
         """Return the share of the top that is likely to be error, where scans err by this share."""

@@ -1,0 +1,262 @@
+"""Judges each scan by the few before it, to undo what reading its gauges in turn has done to it.
+
+Ice builds up over seconds and breaks at once. A scan during which it breaks holds the load before in its
+early gauges and the load after in its late ones, which looks like a narrow zone of high pressure.
+
+Only earlier scans can be used, and a true change of the load's shape must be left alone. So each rule needs
+a load that has just followed a trend, or kept its shape. The first rule that fits applies:
+
+1. At a break, the early gauges go on as before and the rest fall short. The rest are raised to match.
+2. A pulse shows in the late gauges of one scan and the early gauges of the next. They are put together.
+3. A scan that is out of shape, with no gauge above its recent highest, may mix any number of breaks. It is
+   given the recent shape, at the size that fits it best.
+4. On a ramp, each reading is taken back to the scan's stamp.
+
+Rows are gauges in the order of reading, so "early" and "late" run down the rows.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.arrays import Bools, Floats, Ints
+from drivers.times import SECOND_US
+
+# Scans further apart say too little of what the load did between them.
+_LONGEST_STEP_US = 2_100_000
+_RECENT_SCANS = 12
+_RECENT_US = 13 * SECOND_US
+# A load has kept its shape after this many steps. Few gauges keep theirs by chance more often.
+_STEPS_OF_FEW, _STEPS_OF_MANY = 4, 2
+_MANY_GAUGES = 6
+HISTORY_SCANS = _RECENT_SCANS + _STEPS_OF_FEW + 1
+MEMORY_US = _RECENT_US + (_STEPS_OF_FEW + 2) * _LONGEST_STEP_US
+
+# As shares of the load: how far a scan may stray from a trend, and half that from a shape; the least that
+# counts as bearing the load; and the least that a plain break takes off.
+_STRAY = 0.12
+_BEARING = 0.25
+_FALL = 0.4
+_SIGMAS = 3
+_TINY = 1e-30
+
+
+@dataclass(frozen=True, slots=True)
+class Findings:
+    """`alignment.Aligned` says what the last four mean."""
+
+    changes: list[tuple[Ints, Floats]]  # some scans, and their new strains
+    mended: Bools
+    after_rough: Bools
+    sudden: Bools
+    blur: Floats
+
+
+class RecentScans:
+    """Scans in time order, of which the `judged` ones each follow at least HISTORY_SCANS others."""
+
+    def __init__(self, strain: Floats, time_us: Ints, judged: Bools, delay_us: Floats, noise: Floats) -> None:
+        self._strain = strain
+        self._time_us = time_us
+        self._judged = judged
+        self._delay_us = delay_us
+        self._margin = _SIGMAS * noise
+        self._variance = float((noise**2).sum())
+
+        self._step_us = time_us - _shifted(time_us)
+        self._close = (self._step_us > 0) & (self._step_us <= _LONGEST_STEP_US)
+        same_step = abs(self._step_us - _shifted(self._step_us)) <= self._step_us // 4
+        self._even_pace = self._close & _shifted(self._close) & same_step
+        change = strain - _shifted(strain)
+        self._size = _squares(strain)
+        self._change = _squares(change)
+        # A second difference has six times a reading's variance.
+        allowed = _STRAY**2 * self._size + 6 * _SIGMAS * self._variance
+        self._smooth = self._even_pace & (_squares(change - _shifted(change)) <= allowed)
+
+    def findings(self) -> Findings:
+        """Apply the rules to the judged scans."""
+        mended, sudden = np.zeros((2, len(self._size)), np.bool_)
+        blur = np.zeros(len(self._size))
+        moved = self._judged & self._close & (self._change > 2 * _SIGMAS * self._variance)
+        changes = []
+        if moved.any():
+            self._find_kept_shapes()
+            for rule in (self._break_of_trend, self._pulse, self._break_of_shape, self._below_highest):
+                changes.append(rule(np.flatnonzero(moved & ~mended)))
+                mended[changes[-1][0]] = True
+            changes.append(self._ramp(np.flatnonzero(moved & ~mended)))
+            scans = np.flatnonzero(moved & self._was_orderly)
+            change = abs(self._strain[:, scans] - self._strain[:, scans - 1])
+            several = (change > _STRAY * change.max(axis=0) + 2 * self._margin).sum(axis=0) > 1
+            sudden[scans] = several & ~self._smooth[scans]
+            blur[scans] = self._blur(scans)
+        after_rough = self._even_pace & ~_shifted(self._smooth)
+        return Findings([each for each in changes if len(each[0])], mended, after_rough, sudden, blur)
+
+    def _blur(self, scans: Ints) -> Floats:
+        """Return the share by which the load may have changed between the stamp and the bearing gauges."""
+        size = self._size[scans] + _TINY
+        delay_us = (self._delay_us * self._strain[:, scans] ** 2).sum(axis=0) / size
+        # The change since the last scan may have come in a third of the time.
+        blur: Floats = 3 * np.sqrt(self._change[scans] / size) * delay_us / self._step_us[scans]
+        return blur
+
+    def _find_kept_shapes(self) -> None:
+        """Find the scans that have the last one's shape, and those with a run of such among their recent."""
+        size = self._size
+        last_size = _shifted(size)
+        product = (size + last_size - self._change) / 2
+        # What the larger of the two leaves unexplained of the smaller.
+        left = (size * last_size - product**2) / (np.maximum(size, last_size) + _TINY)
+        allowed = (_STRAY / 2) ** 2 * np.minimum(size, last_size) + _SIGMAS * self._variance
+        kept = self._same_shape = self._close & (left <= allowed)
+        for _ in range((_STEPS_OF_MANY if len(self._strain) >= _MANY_GAUGES else _STEPS_OF_FEW) - 1):
+            kept = self._same_shape & _shifted(kept)
+        self._kept_shape = self._was_recent(kept)
+        self._was_orderly = self._kept_shape | self._was_recent(self._smooth)
+
+    def _was_recent(self, found: Bools) -> Bools:
+        place = np.arange(len(found))
+        latest = _shifted(np.maximum.accumulate(found * place))
+        recent: Bools = (place - latest <= _RECENT_SCANS) & (
+            self._time_us - self._time_us[latest] <= _RECENT_US
+        )
+        return recent
+
+    def _break_of_trend(self, scans: Ints) -> tuple[Ints, Floats]:
+        scans = scans[self._even_pace[scans] & self._smooth[scans - 1] & ~self._smooth[scans]]
+        now = self._strain[:, scans]
+        trend = 2 * self._strain[:, scans - 1] - self._strain[:, scans - 2]
+        tolerance = self._tolerance(trend)
+        shortfall = (trend - now) * np.sign(trend)
+        late = np.logical_or.accumulate(abs(shortfall) > tolerance)
+        bearing = self._bearing(trend)
+        fallen = (shortfall > np.where(bearing, tolerance, -tolerance)) & (shortfall < abs(trend) + tolerance)
+        fits = (bearing & ~late).any(axis=0) & (bearing & late).any(axis=0) & (fallen | ~late).all(axis=0)
+        # The trend is never scaled up, so that no reading is made higher than the load can have been.
+        whole = np.where(late, trend * np.minimum(_best_multiple(trend * ~late, now), 1), now)
+        return scans[fits], self._at_stamp(whole[:, fits], scans[fits])
+
+    def _break_of_shape(self, scans: Ints) -> tuple[Ints, Floats]:
+        """Slow scans show no trend. Then two early gauges must keep the last scan's shape."""
+        scans = scans[~self._smooth[scans] & ~self._same_shape[scans]]
+        now = self._strain[:, scans]
+        last = self._strain[:, scans - 1]
+        bearing = self._bearing(last)
+        # For each gauge but the first, how much the load has grown by the gauges before it.
+        growth = (np.cumsum(now * last, axis=0) / (np.cumsum(last**2, axis=0) + _TINY))[:-1]
+        expected = abs(last[1:]) * growth
+        short = now[1:] * np.sign(last[1:]) < (1 - _FALL) * expected - self._margin[1:] * (1 + growth)
+        notable = abs(last[1:]) > _STRAY * abs(last).max(axis=0)
+        late = np.zeros(now.shape, np.bool_)
+        late[1:] = np.logical_or.accumulate(short & notable & (np.cumsum(bearing, axis=0)[:-1] >= 2))
+        growth = _best_multiple(last * ~late, now)
+        grown = last * growth
+        tolerance = self._tolerance(grown) + self._margin * np.maximum(growth - 1, 0)
+        fallen = abs(now) <= (1 - _FALL) * abs(grown) + tolerance * ~bearing
+        fits = (
+            (growth >= 1 - _STRAY)
+            & ((late.sum(axis=0) > 1) | self._kept_shape[scans] & (bearing & late).any(axis=0))
+            & np.where(late, fallen, abs(now - grown) <= tolerance).all(axis=0)
+        )
+        return scans[fits], self._at_stamp(np.where(late, grown, now)[:, fits], scans[fits])
+
+    def _pulse(self, scans: Ints) -> tuple[Ints, Floats]:
+        # The two parts must have been read about as close together as the gauges of one scan.
+        adjoining = self._step_us[scans] <= 2 * self._delay_us[-1]
+        scans = scans[adjoining & self._even_pace[scans] & self._was_orderly[scans] & ~self._smooth[scans]]
+        now, last, before = (self._strain[:, scans - back] for back in range(3))
+        rise_now = abs(now - before)
+        rise_last = abs(last - before)
+        tolerance = _STRAY * np.maximum(rise_now, rise_last).max(axis=0) + 2 * self._margin
+        late = np.logical_or.accumulate(rise_last > tolerance)
+        whole = np.where(late, last, now)
+        fits = (
+            late[-1]
+            & ((rise_now > tolerance) & ~late).any(axis=0)
+            & ((rise_now <= tolerance) | ~late).all(axis=0)
+            & (_squares(whole) > np.maximum(self._size[scans], self._size[scans - 1]))
+        )
+        return scans[fits], whole[:, fits]
+
+    def _below_highest(self, scans: Ints) -> tuple[Ints, Floats]:
+        scans = scans[self._kept_shape[scans]]
+        if len(self._strain) >= _MANY_GAUGES:
+            scans = scans[~self._same_shape[scans]]
+        now = self._strain[:, scans]
+        # No break raises a reading, so each gauge's highest has the load's true shape.
+        highest = self._recent(scans)
+        upper, lower = highest.max(axis=1), highest.min(axis=1)
+        highest = np.where(upper >= -lower, upper, lower)
+        tolerance = self._tolerance(highest) + _STRAY / 2 * abs(highest)
+        shortfall = (highest - now) * np.sign(highest)
+        bearing = self._bearing(highest)
+        fell = shortfall > tolerance
+        last_bearing = bearing & (np.cumsum(bearing, axis=0) == bearing.sum(axis=0))
+        share = np.where(bearing, 1 - shortfall / (abs(highest) + _TINY), np.nan)
+        least, most = np.fmin.reduce(share, axis=0), np.fmax.reduce(share, axis=0)
+        # Breaks that come as often as the scans make them look alike, but far out of shape.
+        orderly = self._smooth[scans] | self._same_shape[scans]
+        fits = (
+            (least < np.where(orderly, _FALL, 1 - 2 * _STRAY) * most)
+            & ((shortfall > -tolerance) & (shortfall < abs(highest) + tolerance)).all(axis=0)
+            # One gauge that dips between others that don't is a fault, for other rules to find.
+            & ((fell.sum(axis=0) > 1) | (fell & last_bearing).any(axis=0))
+        )
+        return scans[fits], (highest * _best_multiple(highest, now))[:, fits]
+
+    def _ramp(self, scans: Ints) -> tuple[Ints, Floats]:
+        kept_shape = self._same_shape[scans] & self._same_shape[scans - 1] & self._kept_shape[scans]
+        scans = scans[self._smooth[scans] | kept_shape & self._even_pace[scans]]
+        return scans, self._at_stamp(self._strain[:, scans], scans)
+
+    def _at_stamp(self, now: Floats, scans: Ints) -> Floats:
+        """Take readings back along their slope: the lesser of the last two, so that a peak is not cut."""
+        last = self._strain[:, scans - 1]
+        older = (last - self._strain[:, scans - 2]) * self._even_pace[scans]
+        slope = np.clip(now - last, np.minimum(older, 0), np.maximum(older, 0))
+        # A scan ends before the next begins, whatever the settings say of the logger's speed.
+        back = now - slope * self._delay_us / np.maximum(self._step_us[scans], self._delay_us[-1])
+        # A load that grows in one shape shows whether the gauges were read at once after all, as by another
+        # make of logger: they then have that shape as they are.
+        steps = _best_multiple(slope, now)
+        noise = (1 + steps**2) * _SIGMAS * self._variance
+        at_once = (
+            _squares(back - slope * _best_multiple(slope, back)) > 4 * _squares(now - slope * steps) + noise
+        )
+        return np.where(at_once, now, back)
+
+    def _recent(self, scans: Ints) -> Floats:
+        """Return the scans before each, as (gauges, earlier, scans). The last stands in for any too old."""
+        earlier = scans - np.arange(1, _RECENT_SCANS + 1)[:, None]
+        recent = self._time_us[scans] - self._time_us[earlier] <= _RECENT_US
+        return self._strain.take(np.where(recent, earlier, scans - 1), axis=1)
+
+    def _bearing(self, strain: Floats) -> Bools:
+        bearing: Bools = abs(strain) > _BEARING * abs(strain).max(axis=0) + self._margin
+        return bearing
+
+    def _tolerance(self, expected: Floats) -> Floats:
+        """Return how far each reading may lie from what is expected of it."""
+        tolerance: Floats = _STRAY / 2 * (abs(expected).max(axis=0) + abs(expected)) + 2 * self._margin
+        return tolerance
+
+
+def _shifted(values: NDArray[Any]) -> NDArray[Any]:
+    """Return each scan's value from the scan before. The first keeps its own."""
+    return np.concatenate((values[..., :1], values[..., :-1]), axis=-1)
+
+
+def _squares(strain: Floats) -> Floats:
+    """Return each scan's sum of squares."""
+    squares: Floats = np.einsum("ij,ij->j", strain, strain)
+    return squares
+
+
+def _best_multiple(shape: Floats, strain: Floats) -> Floats:
+    """Return, for each scan, the multiple of its shape that lies nearest to its strain."""
+    multiple: Floats = (shape * strain).sum(axis=0) / (_squares(shape) + _TINY)
+    return multiple
