@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from drivers.times import SECOND_US, format_time
-from ifms_daemon.calibration.fits.history import GAUGE_COLUMNS, gauge_rows, valid_from
+from ifms_daemon.calibration.fits.description import GAUGE_COLUMNS, cautions, gauge_cells, mends
+from ifms_daemon.calibration.fits.history import valid_from
 from ifms_daemon.calibration.procedure.checklist import CHECKLIST
 from ifms_daemon.calibration.procedure.runs import Run
 from ifms_daemon.calibration.procedure.verdict import cells_of, columns_of
@@ -22,31 +23,39 @@ _UNITS = (
     "µε is microstrain, after R0. Its equivalent in kPa is the uniform pressure that would strain that gauge "
     "as much. From B3 on, R0's figure is what all gauges did together."
 )
+_MARKS = (
+    "A value without a mark was measured. (settings): it was typed into the settings. (assumed): it is a "
+    "default that nothing has checked. Noise is the standard deviation of a reading after R0."
+)
 
 
 def certificate(
-    settings: Settings, runs: Sequence[Run], calibrations: Sequence[Calibration], now_us: int
+    settings: Settings,
+    runs: Sequence[Run],
+    calibrations: Sequence[Calibration],
+    now_us: int,
+    serial: str | None = None,
 ) -> str:
-    """`runs` are oldest first. Those before a test's last are listed too, so that no failure is hidden."""
+    """Return the HTML. `runs` are oldest first; the earlier ones are listed too, so no failure is hidden."""
     last = {run["test"]: run for run in runs}
     in_force = calibration_at(settings, Conditions(calibrations), now_us)
     plate = settings.plate
+    passed = sum(run["verdict"] == "pass" for run in last.values())
+    zeroed = format_time(in_force.zeroed_us)[:10] if in_force.zeroed_us else "never"
     return page(
         f"Calibration certificate: {settings.station.id}",
         _overall(last),
+        (notice(caution, "bad") for caution in cautions(in_force)),
         tiles(
             [
-                (
-                    "Tests passed",
-                    f"{sum(run['verdict'] == 'pass' for run in last.values())} of {len(CHECKLIST)}",
-                    "B1 to B12",
-                ),
+                ("Tests passed", f"{passed} of {len(CHECKLIST)}", "B1 to B12"),
                 ("Gauges", len(settings.gauges), f"on a plate of {plate.height_m:g} by {plate.width_m:g} m"),
-                ("Zero taken", in_force.zeroed_us and format_time(in_force.zeroed_us)[:10], in_force.name),
+                ("Zero taken", zeroed, "forced" if in_force.overridden else f"in force: {in_force.name}"),
             ]
         ),
         section("Checklist", _summary(last), tag("p", _UNITS, class_="note")),
-        section("Calibration in force", _calibration(in_force), _history(calibrations)),
+        section("Calibration in force", _calibration(settings, in_force), _history(calibrations)),
+        section("Logger and channels", _logger(settings, serial), _channels(settings)),
         (
             _run(last[name], [run for run in runs if run["test"] == name][:-1])
             for name in CHECKLIST
@@ -79,18 +88,51 @@ def _summary(last: dict[str, Run]) -> Html:
     return table(("test", "", "verdict", "at fault", "when", "who"), rows)
 
 
-def _calibration(calibration: Calibration) -> Child:
+def _calibration(settings: Settings, calibration: Calibration) -> Child:
+    rows = [gauge_cells(settings, calibration, name) for name in settings.gauges]
+    known = [("name", calibration.name), ("valid from", valid_from(calibration))]
     return (
-        facts([("name", calibration.name), ("valid from", valid_from(calibration))]),
-        table(GAUGE_COLUMNS, gauge_rows(calibration), numeric=range(1, len(GAUGE_COLUMNS))),
+        facts([*known, ("wiring", " ".join(mends(calibration)))] if mends(calibration) else known),
+        table(GAUGE_COLUMNS, rows, numeric=[1, *range(3, len(GAUGE_COLUMNS))]),
+        tag("p", _MARKS, class_="note"),
     )
 
 
 def _history(calibrations: Sequence[Calibration]) -> Child:
     if not calibrations:
-        return tag("p", "No calibration is stored: these values are the settings'.", class_="note")
-    rows = [(each.name, valid_from(each), each.who, each.why) for each in calibrations]
-    return tag("h3", "History"), table(("name", "valid from", "who", "why"), rows)
+        return notice("No calibration is stored, so none of these values was measured by this program.")
+    rows = [
+        (each.name, valid_from(each), each.who, each.why, " ".join(cautions(each))) for each in calibrations
+    ]
+    return tag("h3", "History"), table(("name", "valid from", "who", "why", ""), rows)
+
+
+def _logger(settings: Settings, serial: str | None) -> Html:
+    logger = settings.logger
+    source = f"the file {logger.file}" if logger.mode == "file" else f"{logger.port}, in {logger.mode} mode"
+    schedules = [f"{each.rate_hz:g} Hz: {', '.join(each.gauges)}" for each in settings.schedules]
+    return facts(
+        [
+            ("serial number", serial or "unknown: no logger has given one"),
+            ("read from", source),
+            *zip(("calm schedule", "storm schedule"), schedules, strict=False),
+        ]
+    )
+
+
+def _channels(settings: Settings) -> Html:
+    rows = []
+    for name, gauge in settings.gauges.items():
+        if settings.logger.mode == "control":
+            channel = f"{settings.logger_channel(name)}" + ("" if gauge.channel else " (assumed)")
+        else:
+            channel = gauge.channel or f"column {gauge.column or name}"
+        factor = {"ohm": "sensitivity_per_ohm", "ppm": "gauge_factor"}.get(gauge.unit)
+        assumed = " (assumed)" if factor and factor not in gauge.model_fields_set else ""
+        place = (None, None) if gauge.x_m is None else (f"{gauge.x_m:g}", f"{gauge.y_m:g}")
+        per_unit = f"{gauge.strain_per_unit * 1e6:.4g} µε per {gauge.unit}{assumed}" if factor else None
+        rows.append((name, gauge.kind, *place, channel, gauge.unit, per_unit))
+    return table(("gauge", "kind", "x, m", "y, m", "channel", "reads in", "sensitivity"), rows, (2, 3))
 
 
 def _run(run: Run, earlier: Sequence[Run]) -> Html:
@@ -125,29 +167,34 @@ def _run(run: Run, earlier: Sequence[Run]) -> Html:
 
 @plots.plot_style()
 def _plot(run: Run) -> Html:
-    figure = plots.new_figure(9, 2.8)
-    axes, dates = figure.subplots(), plots.as_dates(run["trace"]["time_us"])
-    healthy_named, colours = False, [plots.RED, plots.BLUE, plots.PURPLE, plots.ORANGE, plots.GREEN]
-    for name, values in run["trace"]["microstrain"].items():
+    figure = plots.new_figure(9, 3.4)
+    axes = figure.subplots()
+    dates = plots.as_dates(run["trace"]["time_us"])
+    for number, (name, values) in enumerate(run["trace"]["microstrain"].items()):
         series = np.array(values, np.float64)
-        if name in run["gauges"]:
-            colour = colours[run["gauges"].index(name) % len(colours)]
-            axes.plot(dates, series, color=colour, label=f"{name}, at fault", zorder=3)
-        else:
-            label = None if healthy_named else "other gauges" if run["gauges"] else "gauges"
-            axes.plot(dates, series, color=plots.GREY, linewidth=0.6, alpha=0.7, label=label)
-            healthy_named = True
+        # A gauge that was read in turn with others has holes, across which its line goes on.
+        read = np.isfinite(series)
+        at_fault = name in run["gauges"]
+        axes.plot(
+            dates[read],
+            series[read],
+            label=plots.literal(name) + (", at fault" if at_fault else ""),
+            linewidth=1.8 if at_fault else 0.7,
+            zorder=3 if at_fault else 2,
+            **plots.series_style(number),
+        )
     limits = [each["limit_microstrain"] for each in run["results"] if each["limit_microstrain"]]
     if limits and CHECKLIST[run["test"]].kind != "no_load":
         for limit, label in ((float(np.median(limits)), "usual limit"), (-float(np.median(limits)), None)):
-            axes.axhline(limit, color=plots.INK, linestyle="--", linewidth=0.8, label=label)
+            axes.axhline(limit, color=plots.INK, linestyle="-.", linewidth=0.8, label=label)
     for number, event in enumerate(run["evidence"]["events"]):
         edges = plots.as_dates([event["start_us"], event["end_us"]])
-        axes.axvspan(*edges, color=plots.ORANGE, alpha=0.15, linewidth=0, label=None if number else "events")
+        axes.axvspan(*edges, color=plots.GREY, alpha=0.15, linewidth=0, label=None if number else "events")
     axes.set_ylabel("microstrain")
     axes.margins(x=0)
     plots.time_axis(axes)
-    figure.legend(loc="outside upper right", ncols=7)
+    for line in plots.figure_legend(figure, ncols=7).get_lines():
+        line.set_linewidth(1.8)
     return plots.embed(figure, f"{run['test']}: each gauge's strain after R0, from its calm level")
 
 

@@ -1,4 +1,4 @@
-"""What the daemon checks without hands, each minute: the channels, the clock, R0, and drift without load."""
+"""What the daemon checks by itself each minute: the channels, the clock, R0, noise and drift."""
 
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -6,28 +6,37 @@ from types import MappingProxyType
 import numpy as np
 
 from drivers.scans import ScanBlock
-from ifms_daemon.calibration.fits.zero import take_zero
+from ifms_daemon.calibration.fits.zero import Zeroing, take_zero
 from ifms_daemon.calibration.judges.clock import judge_clock
-from ifms_daemon.calibration.judges.no_load import off_nominal, quiet_limit
+from ifms_daemon.calibration.judges.no_load import off_nominal, quiet_limits
 from ifms_daemon.calibration.procedure.verdict import GaugeResult, Judgement
 from ifms_daemon.calibration.signals.loaded import looks_loaded
-from ifms_daemon.calibration.signals.readings import FEWEST_READINGS, Readings
+from ifms_daemon.calibration.signals.noise import GaugeNoise, noise_of, noisy_ratio
+from ifms_daemon.calibration.signals.readings import Readings
 from ifms_daemon.calibration.signals.scale import Scale
-from ifms_daemon.calibration.signals.statistics import known, noise
+from ifms_daemon.calibration.signals.statistics import chance_sigmas, column_medians, known
 
 TITLES: Mapping[str, str] = MappingProxyType(
-    {"channels": "Channels", "clock": "Clock", "reference": "R0's stability", "drift": "No-load drift"}
+    {
+        "channels": "Channels",
+        "clock": "Clock",
+        "reference": "R0's stability",
+        "noise": "Noise",
+        "drift": "No-load drift",
+    }
 )
 
 
 def self_checks(scale: Scale, block: ScanBlock, clock_offset_s: float | None) -> dict[str, Judgement | None]:
-    """None where a load hides the answer, so that the last one stands."""
+    """Make each check on these scans. One that a load hides gives None, so that its last answer stands."""
     readings = Readings(scale.settings, block)
+    zeroing = take_zero(scale, block)
     return {
         "channels": _channels(readings),
         "clock": _clock(block, clock_offset_s, scale),
-        "reference": _reference(readings, scale),
-        "drift": _drift(block, scale),
+        "reference": _reference(readings, scale, noise_of(readings)),
+        "noise": _noise(readings, scale, zeroing),
+        "drift": _drift(scale, zeroing),
     }
 
 
@@ -57,28 +66,61 @@ def _clock(block: ScanBlock, offset_s: float | None, scale: Scale) -> Judgement:
     return Judgement((GaugeResult("clock", "pass"),)).adding(found)
 
 
-def _reference(readings: Readings, scale: Scale) -> Judgement:
+def _reference(readings: Readings, scale: Scale, noises: Mapping[str, GaugeNoise]) -> Judgement:
     if not (name := scale.settings.reference):
         return Judgement(missing=("the settings have no reference gauge",))
-    own, fault = known(readings.own(name)), readings.defect(name, tolerated=0.05)
-    if not fault and len(own) < FEWEST_READINGS:
+    if defect := readings.defect(name, tolerated=0.05):
+        return _found({name: defect}, "")
+    if name not in noises:
         return Judgement(missing=(f"{name} is not read",))
-    if not fault and (jump := abs(np.diff(own)).max()) > scale.settings.quality.reference_jump_microstrain:
+    sigma = noises[name].noise_microstrain
+    limit = quiet_limits(scale, readings, noises)[name]
+    # Between slow scans the temperature moves R0, but then the other gauges follow it.
+    read = np.isfinite(readings.own(name))
+    against_gauges = column_medians(np.diff(readings.after_reference[:, read]))
+    jump = float(np.fmin(abs(np.diff(readings.own(name)[read])), abs(against_gauges)).max())
+    by_chance = 2**0.5 * chance_sigmas(int(read.sum())) * min(sigma, limit) + readings.steps[name]
+    fault = None
+    if jump > max(scale.settings.quality.reference_jump_microstrain, by_chance):
         fault = f"jumps by {jump:.0f} microstrain"
-    if not fault and noise(own) > quiet_limit(scale, name):
-        fault = f"scatters by {noise(own):.1f} microstrain"
-    return _found({name: fault}, f"scatters by {noise(own):.1f} microstrain")
+    elif sigma > limit:
+        fault = f"scatters by {sigma:.1f} microstrain"
+    return _found({name: fault}, f"scatters by {sigma:.1f} microstrain")
 
 
-def _drift(block: ScanBlock, scale: Scale) -> Judgement | None:
+def _noise(readings: Readings, scale: Scale, zeroing: Zeroing) -> Judgement | None:
+    """Find gauges that are noisier than the rest, or than the calibration says, which sets the intervals."""
+    if zeroing.load or not zeroing.noises:
+        return None
+    faults = {}
+    for name, found in zeroing.noises.items():
+        sigma = found.noise_microstrain * scale.gain_of(name)
+        stated = scale.calibration.gauges[name].noise_microstrain
+        least = max(scale.settings.checklist.quiet_microstrain, readings.step_after_reference(name))
+        grown = sigma > max(noisy_ratio(found.readings) * stated, least)
+        outdated = "noisier than the calibration says, so take a new zero" if grown else None
+        faults[name] = zeroing.noisy.get(name) or outdated
+    largest = max(each.noise_microstrain for each in zeroing.noises.values())
+    return _found(faults, f"at most {largest:.1f} microstrain")
+
+
+def _drift(scale: Scale, zeroing: Zeroing) -> Judgement | None:
     if all(gauge.zero is None for gauge in scale.calibration.gauges.values()):
         return Judgement(missing=("there is no zero: run `ifms calibrate zero`",))
-    zeroing, limit = take_zero(scale, block), scale.settings.checklist.drift_microstrain
     shifts = zeroing.shifts
-    if zeroing.load or not shifts or looks_loaded(scale.settings.geometry, shifts, limit):
+    error = zeroing.error_microstrain
+    limit = scale.settings.checklist.drift_microstrain
+    if (
+        zeroing.load
+        or not shifts
+        or looks_loaded(scale.settings.geometry, scale.on_plate(shifts), limit, error)
+    ):
         return None
-    faults = {
-        name: f"{shift:+.0f} microstrain from its zero" if abs(shift) > limit else None
-        for name, shift in shifts.items()
-    }
+    faults = {}
+    for name, shift in shifts.items():
+        found = zeroing.noises[name]
+        # The zero has an error of its own, and a rounded reading may be off by a step either way.
+        by_chance = 7 * found.noise_microstrain / found.readings**0.5 + found.step_microstrain
+        drifted = abs(shift) > max(limit + found.step_microstrain, by_chance * scale.gain_of(name))
+        faults[name] = f"{shift:+.0f} microstrain from its zero" if drifted else None
     return _found(faults, f"within {max(map(abs, shifts.values())):.1f} microstrain of the zero")

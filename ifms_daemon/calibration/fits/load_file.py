@@ -23,19 +23,20 @@ _PASCALS = {"mpa": 1e6, "kpa": 1e3, "psi": 6894.757}
 def read_load_steps(
     path: Path, hints: Hints, plate: Plate, footprint: Footprint
 ) -> tuple[list[LoadStep], list[str]]:
-    """An `x_m` column moves the footprint from step to step. Also gives the reader's notes."""
+    """Read the steps in time order, and the reader's notes. An `x_m` or `y_m` column moves the footprint."""
     table = read_table(path, names=("start", "end"), hints=hints)
     if not 0 < len(table) <= MAX_STEPS:
         raise InputError(
             path, f"has {len(table)} steps", f"Give 1 to {MAX_STEPS} rows of start,end,force_kn."
         )
-    forces, column = _forces(table, plate, footprint), table.column("x_m")
-    places = np.full(len(table), np.nan) if column is None else table.numbers(column, unit="m")
+    forces = _forces(table, plate, footprint)
+    down = _places(table, "x_m", footprint.x)
+    across = _places(table, "y_m", footprint.y)
     steps: list[LoadStep] = []
     for row, (start_us, end_us) in enumerate(periods_of(table)):
         if not forces[row] >= 0:
             raise InputError(table.place(row), "has no force, or a negative one", "Write 0 for no load.")
-        placed = footprint if np.isnan(places[row]) else replace(footprint, x=float(places[row]))
+        placed = replace(footprint, x=float(down[row]), y=float(across[row]))
         steps.append(LoadStep(start_us, end_us, float(forces[row]), placed, table.place(row)))
     steps.sort(key=lambda step: step.start_us)
     for earlier, later in pairwise(steps):
@@ -44,7 +45,15 @@ def read_load_steps(
     return steps, list(table.notes)
 
 
+def _places(table: Table, heading: str, usual: float) -> Floats:
+    """Return the column in metres, with `usual` where it is empty or absent."""
+    column = table.column(heading)
+    given = np.full(len(table), np.nan) if column is None else table.numbers(column, unit="m")
+    return np.where(np.isnan(given), usual, given)
+
+
 def _forces(table: Table, plate: Plate, footprint: Footprint) -> Floats:
+    """Return the forces in newtons, from the first column that names a force or a pressure with its unit."""
     area = {"uniform": plate.height * plate.width, "patch": footprint.height * footprint.width}
     factors = {f"{word}{unit}": each for word in ("force", "load") for unit, each in _NEWTONS.items()}
     if footprint.shape in area:

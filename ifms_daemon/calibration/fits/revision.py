@@ -10,6 +10,7 @@ import numpy as np
 from drivers.errors import InputError
 from drivers.times import DAY_US, format_time
 from ifms_daemon.pipeline.inputs.calibration import ALWAYS_US, Calibration, GaugeCalibration
+from ifms_daemon.pipeline.inputs.carry_over import QUANTITIES
 from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.inputs.strain import calibration_at
 from ifms_daemon.pipeline.windows.records import Records
@@ -19,35 +20,75 @@ FIGURES = ("local_peak_mpa", "line_load_kn_m")
 
 
 def throughout(calibration: Calibration) -> list[Calibration]:
+    """Return the one calibration, valid at all times."""
     return [replace(calibration, valid_from_us=ALWAYS_US)]
 
 
-def drifting(settings: Settings, zeros: Sequence[Calibration], rest: Calibration | None) -> list[Calibration]:
-    """Each zero moves in a straight line to the next, and holds before the first and after the last.
+def drifting(
+    settings: Settings, history: Sequence[Calibration], zeros: Sequence[Calibration], rest: Calibration | None
+) -> list[Calibration]:
+    """Return calibrations in which each zero moves in a straight line to the next.
 
-    Gains and all else are those of `rest`, or else the newest that go with the last zero.
+    The first and last zeros hold before and after their times. Gains and all else are those of `rest`,
+    or else the newest that go with the last zero.
     """
-    # A later calibration may carry the same zeros on. The first to have them gives the name.
+    # Later calibrations carry the same zeros on. The first to have them gives the name.
     dated = {each.zeroed_us: _filled(settings, each) for each in zeros[::-1] if each.zeroed_us is not None}
     if len(dated) < 2:
         fix = "Take one before the period and one after it with `ifms calibrate zero`."
         raise InputError("--drift", "needs two zeros that were measured at different times", fix)
     points = sorted(dated.items())
-    others = _filled(settings, rest or [each for each in zeros if each.zeroed_us == points[-1][0]][-1])
+    others = _filled(settings, rest or _newest_with(history, points[-1][0]))
     name = f"{points[0][1].name}..{points[-1][1].name}" + (f"+{rest.name}" if rest else "")
-    pieces = []
-    held_before, held_after = (ALWAYS_US, points[0][1]), (-ALWAYS_US, points[-1][1])
-    for (start_us, first), (end_us, last) in pairwise([held_before, *points, held_after]):
-        days = (end_us - start_us) / DAY_US
+
+    def piece(start_us: int, first: Calibration, last: Calibration, days: float = 1) -> Calibration:
         gauges = {gauge: _sloped(gauge, others.gauges[gauge], first, last, days) for gauge in settings.gauges}
-        pieces.append(Calibration(name, start_us, gauges))
+        return Calibration(name, start_us, gauges)
+
+    pieces = [piece(ALWAYS_US, points[0][1], points[0][1])]
+    for (start_us, first), (end_us, last) in pairwise(points):
+        if change := _first_doubt(history, start_us, end_us):
+            # Another logger shifts the zeros at once, so each zero serves its own side of the change.
+            pieces += [piece(start_us, first, first), piece(change.valid_from_us, last, last)]
+        else:
+            pieces.append(piece(start_us, first, last, (end_us - start_us) / DAY_US))
+    last_us, last = points[-1]
+    pieces.append(piece(last_us, last, last))
+    if change := _first_doubt(history, last_us, -ALWAYS_US):
+        pieces.append(replace(piece(change.valid_from_us, last, last), doubt=change.doubt))
     return pieces
+
+
+def forced_zeros(zeros: Sequence[Calibration]) -> dict[str, str]:
+    """Return what `--force` overrode in these zeros, by the name of the first calibration that has each."""
+    firsts = {each.zeroed_us: each for each in reversed(zeros)}
+    return {each.name: each.overridden for each in reversed(firsts.values()) if each.overridden}
+
+
+def _newest_with(history: Sequence[Calibration], zeroed_us: int) -> Calibration:
+    """Return the last calibration that has these zeros. Later entries supply what it only assumes."""
+    found = [each for each in history if each.zeroed_us == zeroed_us][-1]
+    gauges = dict(found.gauges)
+    newest = history[-1]
+    for quantity in ("gain", "temperature", "wiring"):
+        for name in (newest.measured or {}).get(quantity, ()):
+            if name in gauges and name not in (found.measured or {}).get(quantity, ()):
+                values = {field: getattr(newest.gauges[name], field) for field in QUANTITIES[quantity]}
+                gauges[name] = replace(gauges[name], **values)
+    return replace(found, gauges=gauges)
+
+
+def _first_doubt(history: Sequence[Calibration], start_us: int, end_us: int) -> Calibration | None:
+    """Return the first calibration in the period that doubts its zeros, unless they were confirmed."""
+    in_force = {each.valid_from_us: each for each in history if start_us < each.valid_from_us < end_us}
+    return next((each for each in in_force.values() if each.doubt), None)
 
 
 def _sloped(
     name: str, gauge: GaugeCalibration, first: Calibration, last: Calibration, days: float
 ) -> GaugeCalibration:
-    start, end = first.gauges[name].zero, last.gauges[name].zero
+    start = first.gauges[name].zero
+    end = last.gauges[name].zero
     if start is None or end is None:
         return replace(gauge, zero=start, zero_per_day=0)
     return replace(gauge, zero=start, zero_per_day=(end - start) / days)
@@ -68,7 +109,7 @@ class Extreme:
 
 @dataclass(slots=True)
 class RevisedFigure:
-    """Of one figure. Means and changes are over the windows that have it both ways."""
+    """One figure before and after a revision. Means and changes are over the windows that have both."""
 
     highest_before: Extreme = field(default_factory=Extreme)
     highest_after: Extreme = field(default_factory=Extreme)
@@ -88,7 +129,7 @@ class RevisedFigure:
 
 
 class Comparison:
-    """Takes the same windows computed both ways, a batch at a time. Those under test enter no figure."""
+    """Compares the same windows before and after a revision. Those under test enter no figure."""
 
     def __init__(self) -> None:
         self.windows = 0
@@ -111,7 +152,8 @@ class Comparison:
             counted &= np.array([text != "test" for text in labels.texts], np.bool_)[labels.codes]
         time_us = after.time_us[counted]
         for figure, change in self.changes.items():
-            old, new = before.numbers[figure][counted], after.numbers[figure][counted]
+            old = before.numbers[figure][counted]
+            new = after.numbers[figure][counted]
             for extreme, values, size in (
                 (change.highest_before, old, np.positive),
                 (change.highest_after, new, np.positive),
@@ -120,7 +162,8 @@ class Comparison:
                 if np.isfinite(values).any():
                     best = int(np.nanargmax(size(values)))
                     if extreme.value is None or size(values[best]) > size(extreme.value):
-                        extreme.value, extreme.time_us = round(float(values[best]), 4), int(time_us[best])
+                        extreme.value = round(float(values[best]), 4)
+                        extreme.time_us = int(time_us[best])
             both = np.isfinite(new - old)
             change.sum_before += float(old[both].sum())
             change.sum_after += float(new[both].sum())

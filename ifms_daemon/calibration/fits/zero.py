@@ -108,8 +108,8 @@ def compared_with(scale: Scale, zeroing: Zeroing, nearby: Iterable[ScanBlock]) -
     noises = zeroing.noises.values()
     error = max((each.noise_microstrain + each.step_microstrain for each in noises), default=0)
     least = scale.settings.checklist.load_microstrain
-    for _, time_us, levels in lowest:
-        lighter = {name: -each for name, each in zip(scale.names, levels, strict=True) if np.isfinite(each)}
+    for _, time_us, level in lowest:
+        lighter = {name: -each for name, each in zip(scale.names, level, strict=True) if np.isfinite(each)}
         if looks_loaded(scale.settings.geometry, lighter, least, error + zeroing.error_microstrain):
             name = max(lighter, key=lighter.__getitem__)
             how = f"{name} by {lighter[name]:.0f} microstrain"

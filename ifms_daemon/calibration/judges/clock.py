@@ -9,6 +9,7 @@ _EARLIEST_US = parse_time("2000-01-01")
 
 
 def judge_clock(block: ScanBlock, offset_s: float | None, limit_s: float) -> Judgement:
+    """Fail a clock that was reset, or whose offset from the true time is over the limit."""
     reset = (block.marks & Mark.CLOCK_RESET).astype(bool) | (block.time_us < _EARLIEST_US)
     if reset.any():
         stamp = format_time(block.stamp_us[reset][0])

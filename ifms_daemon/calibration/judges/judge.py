@@ -34,7 +34,7 @@ def judge(
     blocks: Iterable[ScanBlock],
     evidence: Evidence,
 ) -> Judgement:
-    """Takes scans in time order. Those that lie outside the test are ignored."""
+    """Judge one test from scans in time order. Those that lie outside the test are ignored."""
     blocks = _within(blocks, procedure, evidence)
     if (first := next(blocks, None)) is None:
         return _NO_SCANS
@@ -53,8 +53,9 @@ def judge(
 
 
 def joined(blocks: Iterable[ScanBlock]) -> ScanBlock:
-    """As one block, which must fit in memory."""
-    held, count = [], 0
+    """Join the blocks into one, or raise InputError if that would take too much memory."""
+    held = []
+    count = 0
     for block in blocks:
         held.append(block)
         if (count := count + len(block)) > MAX_SCANS:

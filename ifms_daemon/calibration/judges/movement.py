@@ -10,11 +10,12 @@ from drivers.times import SECOND_US
 from ifms_daemon.calibration.procedure.evidence import Event
 from ifms_daemon.calibration.signals.readings import FEWEST_READINGS
 from ifms_daemon.calibration.signals.statistics import (
+    MEDIAN_ERROR,
     known,
-    level,
     noise,
     running_median,
     scatter,
+    steady_mean,
     sure_excursion,
 )
 
@@ -24,7 +25,6 @@ _MARGIN_US = SECOND_US
 REACH_US = 600 * SECOND_US
 # After an event, a change is lasting when it holds for most of this time.
 _LASTING_US = 20 * SECOND_US
-_MEDIAN_ERROR = 1.25
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +41,7 @@ class Episode:
 
 
 def episodes_of(time_us: Ints, events: Sequence[Event]) -> list[Episode]:
+    """Find each event's scans, in time order."""
     events = sorted(events, key=lambda event: event.start_us)
     starts = np.searchsorted(time_us, [event.start_us - _MARGIN_US for event in events]).tolist()
     episodes = []
@@ -50,8 +51,10 @@ def episodes_of(time_us: Ints, events: Sequence[Event]) -> list[Episode]:
     return episodes
 
 
-def from_calm(time_us: Ints, series: Floats, episodes: Sequence[Episode]) -> tuple[Floats, Bools]:
-    """The series less its level before the first event, and which readings gave that level.
+def from_calm(
+    time_us: Ints, series: Floats, episodes: Sequence[Episode], step: float
+) -> tuple[Floats, Bools]:
+    """Return the series less its level before the first event, and which readings gave that level.
 
     The level is kept for the events that follow, so that small steps add up, unless there is a long pause.
     With no calm before the first event, that between the events serves. NaN where there is none at all.
@@ -59,7 +62,8 @@ def from_calm(time_us: Ints, series: Floats, episodes: Sequence[Episode]) -> tup
     idle = np.isfinite(series)
     for episode in episodes:
         idle[episode.during] = False
-    moved, calm = np.full(len(series), np.nan), np.zeros(len(series), bool)
+    moved = np.full(len(series), np.nan)
+    calm = np.zeros(len(series), bool)
     last_us = None
     for episode in episodes:
         if not len(known(series[episode.during])):
@@ -73,35 +77,41 @@ def from_calm(time_us: Ints, series: Floats, episodes: Sequence[Episode]) -> tup
             if len(before) >= FEWEST_READINGS:
                 calm[before] = True
                 first = 0 if last_us is None else since
-                moved[first:] = series[first:] - level(series[before])
+                moved[first:] = series[first:] - steady_mean(series[before], step)
         last_us = episode.event.end_us
     return moved, calm
 
 
-def calm_deviation(moved: Floats, calm: Bools) -> float:
-    """A short calm may understate the noise by chance: the whole series corrects that much, and no more."""
-    sigma, count = scatter(moved[calm]), max(len(known(moved[calm])), 1)
-    return max(sigma, min(noise(moved), sigma * (1 + 4 / (2 * count) ** 0.5)))
+def calm_deviation(moved: Floats, calm: Bools, step: float) -> float:
+    """Return the standard deviation of the calm readings, but no less than rounding to `step` can give.
+
+    A short calm may understate the noise by chance: the whole series corrects that much, and no more.
+    """
+    sigma = scatter(moved[calm], step)
+    count = max(len(known(moved[calm])), 1)
+    sigma = max(sigma, min(noise(moved, step), sigma * (1 + 4 / (2 * count) ** 0.5)))
+    return max(sigma, step / 6**0.5)
 
 
 def movement(time_us: Ints, moved: Floats, episode: Episode, sigma: float) -> float:
-    """The furthest that it surely went: at any moment of the event, or lastingly after it."""
+    """Return how far the series moved beyond its noise: at any moment of the event, or lastingly after it."""
     during = sure_excursion(moved[episode.during], sigma)
-    width, held = _held(time_us, moved, episode)
-    if np.isnan(during) or not len(held):
+    width, levels = _levels_after(time_us, moved, episode)
+    if np.isnan(during) or not len(levels):
         return during
-    return max(during, float(abs(held).max()) - _MEDIAN_ERROR * sigma / width**0.5)
+    return max(during, float(abs(levels).max()) - MEDIAN_ERROR * sigma / width**0.5)
 
 
 def lasting_shift(time_us: Ints, moved: Floats, episode: Episode) -> float:
-    """Where it stood at the end."""
-    _, held = _held(time_us, moved, episode)
-    return float(held[-1]) if len(held) else np.nan
+    """Return the level at which the series stood at the end of the episode."""
+    _, levels = _levels_after(time_us, moved, episode)
+    return float(levels[-1]) if len(levels) else np.nan
 
 
 def recovery_s(time_us: Ints, moved: Floats, episodes: Sequence[Episode], limit: float) -> float:
-    """The longest time from an event's end until it was back within the limit; NaN if it ended outside."""
-    longest, out_since_us = 0.0, None
+    """Return the longest time from an event's end until the series was within the limit; NaN if never."""
+    longest = 0.0
+    out_since_us = None
     for episode in episodes:
         read = np.isfinite(moved[episode.after])
         if not read.any():
@@ -118,7 +128,8 @@ def recovery_s(time_us: Ints, moved: Floats, episodes: Sequence[Episode], limit:
     return np.nan if out_since_us else longest
 
 
-def _held(time_us: Ints, moved: Floats, episode: Episode) -> tuple[int, Floats]:
+def _levels_after(time_us: Ints, moved: Floats, episode: Episode) -> tuple[int, Floats]:
+    """Return the number of readings in a lasting change, and their running median after the event."""
     read = np.isfinite(moved[episode.after])
     times = time_us[episode.after][read]
     if len(times) < 3:

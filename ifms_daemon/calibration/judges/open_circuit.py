@@ -9,11 +9,13 @@ _OPEN_MICROSTRAIN = 100_000
 
 
 def judge_open_circuit(readings: Readings) -> Judgement:
+    """Fail each channel that gives a reading."""
     return Judgement(tuple(_result(readings, name) for name in readings.settings.gauges))
 
 
 def _result(readings: Readings, name: str) -> GaugeResult:
-    settings, values = readings.settings, known(readings.values(name))
+    settings = readings.settings
+    values = known(readings.values(name))
     unit = settings.gauges[name].unit
     if unit == "ohm":
         closed = values[abs(values) < settings.checklist.open_ohm]

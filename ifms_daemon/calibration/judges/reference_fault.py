@@ -8,10 +8,11 @@ from drivers.arrays import Floats
 def reference_is_to_blame(
     alone: Floats, unshared: Floats, shared: float, limits: Floats, reference_alone: float
 ) -> bool:
-    """One measure of trouble, taken of each gauge, of each less what they share, and of what they share.
+    """Say whether the gauges' trouble is one that they all share, and so is R0's.
 
-    `reference_alone` is that of R0's own reading. It holds the temperature too, so it only settles what one
-    or two gauges can't. A gauge that was not read has NaN.
+    The arguments are one measure, such as scatter: of each gauge (NaN if unread), of each less the gauges'
+    median, of that median, and of R0's own reading. The last holds the temperature too, so it counts only
+    where fewer than three gauges were read.
     """
     read = np.isfinite(alone) & np.isfinite(unshared) & np.isfinite(limits)
     if not read.any() or not shared >= limits[read].min() / 2:

@@ -26,7 +26,7 @@ _CLOCK = re.compile(r"clock offset:? *([-+]?\d{1,12}(?:[.,]\d+)?) *s\b", re.IGNO
 
 
 def read_events(path: Path, hints: Hints, span_us: tuple[int, int] | None) -> tuple[Evidence, list[str]]:
-    """`span_us` is that of the scans. Also gives the reader's notes."""
+    """Read the file as evidence for scans that cover `span_us`. Also return the reader's notes."""
     table = read_table(path, names=("start", "end"), hints=hints)
     if len(table) > MAX_EVENTS:
         raise InputError(path, f"has over {MAX_EVENTS} events", "Give the events of one test.")
@@ -44,6 +44,7 @@ def read_events(path: Path, hints: Hints, span_us: tuple[int, int] | None) -> tu
 
 
 def periods_of(table: Table) -> list[tuple[int, int]]:
+    """Return each row's start and end."""
     columns = table.require("start"), table.require("end")
     starts, ends = (table.times(column).tolist() for column in columns)
     for row, (start_us, end_us) in enumerate(zip(starts, ends, strict=True)):
@@ -53,7 +54,7 @@ def periods_of(table: Table) -> list[tuple[int, int]]:
 
 
 def write_events(file: TextIO, evidence: Evidence, notes: Iterable[tuple[int, str]], end_us: int) -> None:
-    """All that a run knew besides its scans, so that a log gives the same verdict."""
+    """Write all that a run knew besides its scans, so that a log gives the same verdict."""
     remarks = [(time_us, f"note: {text}") for time_us, text in notes]
     if evidence.inspection_good is not None:
         remarks.append((end_us, f"inspection: {'good' if evidence.inspection_good else 'bad'}"))
@@ -68,6 +69,7 @@ def write_events(file: TextIO, evidence: Evidence, notes: Iterable[tuple[int, st
 
 
 def _inspection(note: str) -> bool | None:
+    """Say whether a note calls the inspection good or bad, or None if it does neither."""
     if note.startswith("note:") or not _INSPECTION.search(note):
         return None
     rest = _NO_HARM.sub("good", note)
@@ -75,7 +77,7 @@ def _inspection(note: str) -> bool | None:
 
 
 def _is_a_remark(row: Event, span_us: tuple[int, int] | None) -> bool:
-    """Nothing was done to the rig in it, so it needs no scans."""
+    """Say whether the row only records something. Nothing was done to the rig, so it needs no scans."""
     remark = row.note.startswith("note:") or _CLOCK.search(row.note) or _INSPECTION.search(row.note)
     unlogged = span_us is not None and (row.start_us > span_us[1] or row.end_us < span_us[0])
     return bool(remark) and (row.start_us == row.end_us or unlogged)

@@ -17,7 +17,7 @@ class Event:
 
 @dataclass(frozen=True, slots=True)
 class Evidence:
-    """None means that nothing is known, as is usual with a log."""
+    """The events and observations of one run. None means that nothing is known, as is usual with a log."""
 
     events: tuple[Event, ...] = ()
     clock_offset_s: float | None = None  # logger minus true time: the largest that was measured

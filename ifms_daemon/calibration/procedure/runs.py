@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from typing import Any
 
 from drivers.times import format_time
@@ -31,20 +30,29 @@ def run_record(
     notes: Sequence[tuple[int, str]],
     end_us: int,
 ) -> Run:
-    """The weather stays out: the store has it, or its file."""
+    """Return a finished run under its stored keys. The weather stays out: the store or its file has it."""
+    trace = judgement.trace
     return verdict_record(procedure, judgement) | {
         "format": _FORMAT,
         "time": format_time(end_us),
         "who": who,
         "notes": list(notes),
-        "evidence": asdict(evidence)
-        | {"weather": (), "period_us": evidence.period_us or judgement.period_us},
-        "trace": asdict(judgement.trace) if judgement.trace else None,
+        "evidence": {
+            "events": [
+                {"start_us": event.start_us, "end_us": event.end_us, "note": event.note}
+                for event in evidence.events
+            ],
+            "clock_offset_s": evidence.clock_offset_s,
+            "inspection_good": evidence.inspection_good,
+            "period_us": evidence.period_us or judgement.period_us,
+            "weather": (),
+        },
+        "trace": {"time_us": trace.time_us, "microstrain": trace.microstrain} if trace else None,
     }
 
 
 def keep_run(store: Store, run: Run) -> None:
-    """In the place of one with the same start. The note tells a running daemon to look."""
+    """Store the run, in place of any with the same start, and leave a note for a running daemon."""
     start_us = run["evidence"]["period_us"][0]
     store.checklist.put(run["test"], start_us, run)
     store.flush()
@@ -52,9 +60,11 @@ def keep_run(store: Store, run: Run) -> None:
 
 
 def evidence_of(run: Mapping[str, Any]) -> Evidence:
+    """Return the evidence of a stored run, so that it can be judged again."""
     kept = run["evidence"]
-    events, period_us = tuple(Event(**event) for event in kept["events"]), kept["period_us"]
-    return Evidence(events, kept["clock_offset_s"], kept["inspection_good"], period_us and tuple(period_us))
+    events = tuple(Event(event["start_us"], event["end_us"], event["note"]) for event in kept["events"])
+    period_us = kept["period_us"] and tuple(kept["period_us"])
+    return Evidence(events, kept["clock_offset_s"], kept["inspection_good"], period_us)
 
 
 def stored_weather(store: Store, start_us: int | None, end_us: int | None) -> Weather:
@@ -64,6 +74,7 @@ def stored_weather(store: Store, start_us: int | None, end_us: int | None) -> We
 
 
 def latest_runs(store: Store | None) -> dict[str, Run]:
+    """Return each test's last run."""
     return {test: run for test, _, run in (store.checklist.runs() if store else ())}
 
 
@@ -72,14 +83,13 @@ def checklist_state(
     checks: Mapping[str, dict[str, Any]],
     open_run: Mapping[str, Any] | None,
 ) -> dict[str, Any]:
-    """As it is published."""
-    tests, running = dict(tests), None
+    """Return the checklist's state as it is published. `open_run` is the stored form of a run under way."""
+    tests = dict(tests)
+    running = None
     if open_run:
-        name, start, until = (
-            open_run["test"],
-            format_time(open_run["start_us"]),
-            format_time(open_run["until_us"]),
-        )
+        name = open_run["test"]
+        start = format_time(open_run["start_us"])
+        until = format_time(open_run["until_us"])
         running = {"test": name, "start": start, "until": until}
         tests[name] = tests[name] | {
             "state": "running",
@@ -95,6 +105,7 @@ def states_of(runs: Mapping[str, Run]) -> dict[str, dict[str, Any]]:
 
 
 def state_of(title: str, run: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Sum up a test's last run, or a check's last answer, for the status."""
     if run is None:
         return {"title": title, "state": "not_run", "time": None, "gauges": [], "reason": ""}
     reason = "; ".join(run["reasons"] or run["facts"])

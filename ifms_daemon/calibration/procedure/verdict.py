@@ -1,7 +1,7 @@
 """What a judge finds. A fault makes a fail; else missing evidence makes it incomplete; else it passes."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from drivers.times import format_time
@@ -12,7 +12,7 @@ Verdict = Literal["pass", "fail", "incomplete"]
 
 @dataclass(frozen=True, slots=True)
 class GaugeResult:
-    """`microstrain` is what the test limits: scatter in B2, drift in B3 and B4, movement from B5 on."""
+    """One gauge's verdict. `microstrain` is its scatter in B2, drift in B3 and B4, movement from B5 on."""
 
     gauge: str
     verdict: Verdict
@@ -27,6 +27,23 @@ class GaugeResult:
     temperature_microstrain_c: float | None = None
     r0_mismatch: float | None = None
 
+    def record(self) -> dict[str, Any]:
+        """Return the result under its stored and published keys."""
+        return {
+            "gauge": self.gauge,
+            "verdict": self.verdict,
+            "reason": self.reason,
+            "microstrain": self.microstrain,
+            "kpa": self.kpa,
+            "limit_microstrain": self.limit_microstrain,
+            "noise_microstrain": self.noise_microstrain,
+            "reading": self.reading,
+            "lasting_microstrain": self.lasting_microstrain,
+            "recovery_s": self.recovery_s,
+            "temperature_microstrain_c": self.temperature_microstrain_c,
+            "r0_mismatch": self.r0_mismatch,
+        }
+
 
 @dataclass(frozen=True, slots=True)
 class Trace:
@@ -38,6 +55,8 @@ class Trace:
 
 @dataclass(frozen=True, slots=True)
 class Judgement:
+    """All that a judge found in one test."""
+
     results: tuple[GaugeResult, ...] = ()
     faults: tuple[str, ...] = ()  # that are no gauge's, such as the clock's
     missing: tuple[str, ...] = ()  # evidence without which the test can't pass
@@ -48,7 +67,7 @@ class Judgement:
 
     @property
     def gauges(self) -> list[str]:
-        """Those at fault."""
+        """The gauges at fault."""
         return [result.gauge for result in self.results if result.verdict == "fail"]
 
     @property
@@ -64,7 +83,7 @@ class Judgement:
         return [*self._of_gauges("fail"), *self.faults, *self.missing, *self._of_gauges("incomplete")]
 
     def adding(self, other: "Judgement") -> "Judgement":
-        """With another's findings on the rig as a whole."""
+        """Return this judgement with another's findings on the rig as a whole."""
         return replace(
             self,
             faults=self.faults + other.faults,
@@ -74,7 +93,7 @@ class Judgement:
         )
 
     def record(self) -> dict[str, Any]:
-        """Ready for JSON."""
+        """Return the judgement under its stored and published keys."""
         start, end = map(format_time, self.period_us) if self.period_us else (None, None)
         return {
             "verdict": self.verdict,
@@ -84,7 +103,7 @@ class Judgement:
             "facts": list(self.facts),
             "start": start,
             "end": end,
-            "results": [asdict(result) for result in self.results],
+            "results": [result.record() for result in self.results],
         }
 
     def _of_gauges(self, verdict: Verdict) -> Iterable[str]:
@@ -96,7 +115,7 @@ class Judgement:
 
 
 def columns_of(record: Mapping[str, Any]) -> dict[str, str]:
-    """The figures that a verdict's record holds for some gauge, each with its heading."""
+    """Return the keys of the figures that a verdict's record has for any gauge, with their headings."""
     procedure = CHECKLIST[record["test"]]
     headings = {
         "reading": "reading",
@@ -117,10 +136,11 @@ def columns_of(record: Mapping[str, Any]) -> dict[str, str]:
 
 
 def cells_of(result: Mapping[str, Any], columns: Iterable[str]) -> list[str | None]:
+    """Format one gauge's figures for these columns."""
     decimals = {"reading": 5, "temperature_microstrain_c": 3, "noise_microstrain": 2, "recovery_s": 0}
     return [None if result[key] is None else f"{result[key]:z.{decimals.get(key, 1)}f}" for key in columns]
 
 
 def figure(value: float, decimals: int = 2) -> float | None:
-    """A result's number: rounded, and None where unknown."""
+    """Round a number for a result, or return None if it is unknown."""
     return round(float(value), decimals) + 0.0 if abs(value) < float("inf") else None

@@ -24,15 +24,14 @@ _CELSIUS = re.compile(r"(deg|°|º)? ?c?", re.IGNORECASE)
 
 
 def buoy_weather(path: Path) -> tuple[Weather, list[str]]:
-    """Also gives the reader's notes."""
+    """Read an NDBC file. Also return the reader's notes."""
     found = read_ndbc(path)
-    return _readings(found.time_us, found.columns["air_c"], np.array(list(found.columns.values()))), list(
-        found.notes
-    )
+    weather = _readings(found.time_us, found.columns["air_c"], np.array(list(found.columns.values())))
+    return weather, list(found.notes)
 
 
 def logged_weather(logs: Sequence[Path], hints: Hints) -> tuple[Weather, list[str]]:
-    """From columns that the settings don't list, but whose names say air temperature or wind."""
+    """Read the logs' columns whose names say air temperature or wind. Also return notes."""
     columns = contents_of(logs[0], hints).channels
     air = [
         each.name for each in columns if _AIR.fullmatch(each.name) and _CELSIUS.fullmatch(each.unit or "")
@@ -52,7 +51,7 @@ def logged_weather(logs: Sequence[Path], hints: Hints) -> tuple[Weather, list[st
 
 
 def _readings(time_us: Ints, air_c: Floats, everything: Floats) -> Weather:
-    """One a minute at most."""
+    """Keep the rows that have any value, one a minute at most."""
     read = np.flatnonzero(np.isfinite(everything).any(axis=0))
     read = read[np.unique(time_us[read] // 60_000_000, return_index=True)[1]]
     return tuple((int(time_us[row]), None if np.isnan(air_c[row]) else float(air_c[row])) for row in read)

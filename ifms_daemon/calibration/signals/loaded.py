@@ -57,7 +57,7 @@ def moving_load(scale: Scale, readings: Readings, noises: Mapping[str, GaugeNois
     moved = centred(readings.after_reference[[scale.names.index(name) for name in names]]) * gains[:, None]
     sigmas = gains * [noises[name].noise_microstrain for name in names]
     steps = gains * [readings.step_after_reference(name) for name in names]
-    reference = noises.get(scale.settings.reference or "", GaugeNoise(0, 0, 0))
+    reference = noises.get(scale.settings.reference or "", GaugeNoise(0, 0, 0, 0))
     shared = gains * max(reference.noise_microstrain, reference.step_microstrain / 2)
     rules = scale.settings.checklist
     return (

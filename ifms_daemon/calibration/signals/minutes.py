@@ -8,8 +8,10 @@ import numpy as np
 from drivers.arrays import Floats, Ints
 from drivers.scans import ScanBlock
 from drivers.times import MINUTE_US
+from ifms_daemon.calibration.signals.noise import noise_of
 from ifms_daemon.calibration.signals.readings import Readings, plate_gauges
-from ifms_daemon.calibration.signals.statistics import known, level, noise
+from ifms_daemon.calibration.signals.statistics import known, level
+from ifms_daemon.pipeline.inputs.auxiliary import auxiliary_values
 from ifms_daemon.settings.model import Settings
 
 _PIECE_SCANS = 7200
@@ -17,67 +19,82 @@ _PIECE_SCANS = 7200
 
 @dataclass(frozen=True, slots=True)
 class Minutes:
-    """Rows follow the plate's gauges, or all gauges where said. Microstrain, before gain, from no zero."""
+    """One column a minute. Strain is in microstrain, before gain and with no zero taken off."""
 
     time_us: Ints  # of each minute's first scan
     scans: Ints
-    after_reference: Floats
+    after_reference: Floats  # a row for each of the plate's gauges
     reference: Floats
     air_c: Floats  # from the logger's temperature channel
     has_weather: Floats  # 1 where a wind or temperature channel gave a number
-    noise: Floats  # one for each row
-    defects: dict[str, str]  # of any gauge, R0 too
+    noise: dict[str, float]  # of one reading, for any gauge; NaN where it was hardly read
+    steps: dict[str, float]  # the logger's resolution, after R0
+    defects: dict[str, str]
     interval_us: float  # between the scans of the slowest schedule
     gaps_us: Ints  # (gaps, 2): the scans on either side of each
     last_us: int
 
 
 def minutes_of(settings: Settings, blocks: Iterable[ScanBlock]) -> Minutes | None:
-    """Takes scans in time order; None if there are none."""
-    times, counts, levels, noises, sizes, intervals, gaps = [], [], [], [], [], [], []
-    spoilt: dict[str, list[tuple[int, str]]] = {}
-    last_us = None
+    """Reduce scans, given in time order, to their minutes. Return None if there are none."""
+    pieces: list[Minutes] = []
+    sizes = []
     for block in _pieces(blocks):
-        readings = Readings(settings, block)
-        starts = np.flatnonzero(np.diff(block.time_us // MINUTE_US, prepend=-(2**62)))
-        times.append(block.time_us[starts])
-        counts.append(np.diff(starts, append=len(block)))
-        rows = _rows(readings)
-        levels.append(_means(rows, starts))
-        noises.append([noise(row) for row in rows[:-3]])
+        pieces.append(_minutes_of_piece(settings, block, pieces[-1].last_us if pieces else None))
         sizes.append(len(block))
-        for name in settings.gauges:
-            if defect := readings.defect(name, tolerated=0.05):
-                spoilt.setdefault(name, []).append((len(block), defect))
-        edges = block.time_us if last_us is None else np.concatenate([[last_us], block.time_us])
-        intervals.append(_interval_us(block))
-        wide = np.flatnonzero(np.diff(edges) > 1.5 * intervals[-1])
-        gaps.append(np.column_stack([edges[wide], edges[wide + 1]]))
-        last_us = int(block.time_us[-1])
-    if last_us is None:
+    if not pieces:
         return None
-    *strain, reference, air_c, has_weather = np.concatenate(levels, axis=1)
+    defects = {}
+    for name in settings.gauges:
+        spoilt = [
+            (size, each.defects[name])
+            for size, each in zip(sizes, pieces, strict=True)
+            if name in each.defects
+        ]
+        if sum(size for size, _ in spoilt) > 0.02 * sum(sizes):
+            defects[name] = spoilt[0][1]
     return Minutes(
-        np.concatenate(times),
-        np.concatenate(counts),
+        np.concatenate([each.time_us for each in pieces]),
+        np.concatenate([each.scans for each in pieces]),
+        np.concatenate([each.after_reference for each in pieces], axis=1),
+        np.concatenate([each.reference for each in pieces]),
+        np.concatenate([each.air_c for each in pieces]),
+        np.concatenate([each.has_weather for each in pieces]),
+        {name: level(np.array([each.noise[name] for each in pieces])) for name in settings.gauges},
+        {name: level(np.array([each.steps[name] for each in pieces])) for name in settings.gauges},
+        defects,
+        level(np.array([each.interval_us for each in pieces])),
+        np.concatenate([each.gaps_us for each in pieces]),
+        pieces[-1].last_us,
+    )
+
+
+def _minutes_of_piece(settings: Settings, block: ScanBlock, last_before_us: int | None) -> Minutes:
+    readings = Readings(settings, block)
+    starts = np.flatnonzero(np.diff(block.time_us // MINUTE_US, prepend=-(2**62)))
+    *strain, reference, air_c, has_weather = _means(_rows(readings), starts)
+    noises = noise_of(readings)
+    times_us = block.time_us if last_before_us is None else np.concatenate([[last_before_us], block.time_us])
+    interval_us = _interval_us(block)
+    wide = np.flatnonzero(np.diff(times_us) > 1.5 * interval_us)
+    return Minutes(
+        block.time_us[starts],
+        np.diff(starts, append=len(block)),
         np.array(strain),
         reference,
         air_c,
         has_weather,
-        np.array([level(row) for row in np.array(noises).T]),
-        {
-            name: found[0][1]
-            for name, found in spoilt.items()
-            if sum(size for size, _ in found) > 0.02 * sum(sizes)
-        },
-        level(np.array(intervals)),
-        np.concatenate(gaps),
-        last_us,
+        {name: noises[name].noise_microstrain if name in noises else np.nan for name in settings.gauges},
+        {name: readings.step_after_reference(name) for name in settings.gauges},
+        {name: defect for name in settings.gauges if (defect := readings.defect(name, tolerated=0.05))},
+        interval_us,
+        np.column_stack([times_us[wide], times_us[wide + 1]]),
+        int(block.time_us[-1]),
     )
 
 
 def _pieces(blocks: Iterable[ScanBlock]) -> Iterator[ScanBlock]:
-    """Of one size however the scans were cut, so that the store and a log give the same figures."""
+    """Cut the scans into pieces of one size, so that the store and a log give the same figures."""
     held: list[ScanBlock] = []
     for block in blocks:
         held.append(block)
@@ -91,8 +108,9 @@ def _pieces(blocks: Iterable[ScanBlock]) -> Iterator[ScanBlock]:
 
 
 def _rows(readings: Readings) -> Floats:
-    """The plate's gauges after R0, then R0, the air's temperature, and whether there is weather."""
-    settings, block = readings.settings, readings.block
+    """Return the gauges after R0, R0 itself, the air's temperature, and whether there is weather."""
+    settings = readings.settings
+    block = readings.block
     nothing = np.full(len(block), np.nan)
     reference = readings.own(settings.reference) if settings.reference else nothing
     # No stand-in for R0 here: its level would differ from piece to piece.
@@ -102,8 +120,7 @@ def _rows(readings: Readings) -> Floats:
     weather = {}
     for kind in ("temperature", "wind"):
         if name := settings.auxiliary_of(kind):
-            channel = settings.auxiliary[name]
-            weather[kind] = block.with_channels((name,)).values[0] * channel.scale + channel.offset
+            weather[kind] = auxiliary_values(settings, block, name)
     has_weather = np.where(np.isfinite([nothing, *weather.values()]).any(axis=0), 1.0, np.nan)
     return np.array([*strain, reference, weather.get("temperature", nothing), has_weather])
 
@@ -116,7 +133,7 @@ def _means(rows: Floats, starts: Ints) -> Floats:
 
 
 def _interval_us(block: ScanBlock) -> float:
-    """Schedules are told apart by which channels they read, as a log may not name them."""
+    """Return the slowest schedule's interval. A log may not name schedules, so their channels tell."""
     kinds = np.isfinite(block.values).sum(axis=0)[1:]
     steps = np.diff(block.time_us).astype(np.float64)
     usual = [level(steps[kinds == kind]) for kind in np.unique(kinds) if (kinds == kind).mean() > 0.02]

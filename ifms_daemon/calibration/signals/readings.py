@@ -62,7 +62,7 @@ class Readings:
     def steps(self) -> dict[str, float]:
         """The logger's resolution on each channel, in microstrain; 0 where it is too fine to see."""
         gauges = self.settings.gauges
-        steps = {}
+        steps: dict[str, float] = {}
         for unit in {gauge.unit for gauge in gauges.values()}:
             steps |= steps_of({name: self.values(name) for name in gauges if gauges[name].unit == unit})
         return {name: steps[name] * gauges[name].strain_per_unit * 1e6 for name in gauges}

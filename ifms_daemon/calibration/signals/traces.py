@@ -11,9 +11,11 @@ _POINTS = 400
 
 
 def trace_of(time_us: Ints, microstrain: Mapping[str, Floats]) -> Trace:
+    """Thin each series to a few hundred points."""
     starts = np.unique(np.linspace(0, len(time_us), _POINTS, endpoint=False).astype(np.int64))
     thinned = {}
     for name, series in microstrain.items():
-        high, low = np.fmax.reduceat(series, starts), np.fmin.reduceat(series, starts)
+        high = np.fmax.reduceat(series, starts)
+        low = np.fmin.reduceat(series, starts)
         thinned[name] = tuple(figure(value, 1) for value in np.where(high >= -low, high, low))
     return Trace(tuple(time_us[starts].tolist()), thinned)

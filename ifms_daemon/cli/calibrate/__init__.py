@@ -4,6 +4,7 @@ examples:
   ifms calibrate zero                     # from the last ten minutes, without load
   ifms calibrate run B7                   # guided, at the plate
   ifms calibrate judge B5 --log b5.csv --events b5-events.csv
+  ifms calibrate wiring                   # from the first ice: are gauges swapped or reversed?
   ifms calibrate revise --drift --out revised.csv
   ifms calibrate gains --help
 """
@@ -12,6 +13,7 @@ import argparse
 
 from ifms_daemon.cli.calibrate import (
     certificate,
+    confirm,
     events,
     gains,
     guided,
@@ -20,6 +22,7 @@ from ifms_daemon.cli.calibrate import (
     revise,
     status,
     stop,
+    wiring,
     zero,
 )
 from ifms_daemon.cli.options import add_config
@@ -32,7 +35,9 @@ _ACTIONS = {
     "judge": judge,
     "events": events,
     "zero": zero,
+    "confirm": confirm,
     "gains": gains,
+    "wiring": wiring,
     "history": history,
     "revise": revise,
     "certificate": certificate,

@@ -18,7 +18,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-
     from drivers.errors import InputError
     from drivers.whole_file import whole_file
     from ifms_daemon.calibration.certificate import certificate
@@ -28,7 +27,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.out.suffix.lower() not in (".html", ".htm"):
         raise InputError(arguments.out, "is no name for an HTML file", "End it in .html.")
     with Store.for_reading(settings.station.data_dir) as store:
-        runs, calibrations = [run for *_, run in store.checklist.runs()], store.calibrations.all()
+        runs = [run for *_, run in store.checklist.runs()]
+        calibrations = store.calibrations.all()
     text = certificate(settings, runs, calibrations, host_time_us())
     with whole_file(arguments.out) as file:
         file.write(text.encode())

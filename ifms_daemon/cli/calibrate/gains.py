@@ -1,8 +1,9 @@
 """Fit the gauges' gains to a load test with known forces, against the solid model.
 
 The loads file has `start,end,force_kn` rows, one for each force that was held steady, no load
-included. The column may also be force_kips or, but for a ring, pressure_mpa. An `x_m` column moves the
-footprint from step to step. A gauge that the test can't measure well keeps its gain. Sizes are in metres.
+included. The column may also be force_kips or, but for a ring, pressure_mpa. An `x_m` or `y_m` column
+moves the footprint from step to step. A gauge that the test can't measure well keeps its gain.
+Sizes are in metres.
 
 examples:
   ifms calibrate gains --loads steps.csv --ring --log lab.csv
@@ -11,7 +12,6 @@ examples:
 """
 
 import argparse
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -58,7 +58,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from ifms_daemon.calibration.fits.gains import fit_gains
-    from ifms_daemon.calibration.fits.history import add_calibration
+    from ifms_daemon.calibration.fits.history import Measurement, add_calibration
     from ifms_daemon.calibration.fits.load_file import read_load_steps
     from ifms_daemon.calibration.judges.judge import joined
     from ifms_daemon.calibration.signals.scale import Scale
@@ -68,11 +68,13 @@ def run(arguments: argparse.Namespace) -> int:
 
     entry = entry_of(arguments, f"the load test in {arguments.loads.name}")
     with source_of(arguments) as source:
-        settings, plate = source.settings, source.settings.geometry
+        settings = source.settings
+        plate = settings.geometry
         hints = hints_of(arguments, settings.logger.timezone)
         steps, notes = read_load_steps(arguments.loads, hints, plate, _footprint(arguments, plate.height))
         print_notes(notes)
-        start_us, end_us = steps[0].start_us, steps[-1].end_us
+        start_us = steps[0].start_us
+        end_us = steps[-1].end_us
         scans = joined(source.scans(start_us, end_us + 1))
         before = calibration_at(settings, source.conditions(start_us, end_us), end_us)
     fits = fit_gains(
@@ -85,7 +87,7 @@ def run(arguments: argparse.Namespace) -> int:
         return 1
     if not arguments.dry_run:
         with Store.for_writing(settings.station.data_dir) as store:
-            tell(add_calibration(settings, store, "gains", found, end_us, entry).message)
+            tell(add_calibration(settings, store, Measurement("gains", end_us, found), entry))
     return 0
 
 
@@ -104,7 +106,9 @@ def _footprint(arguments: argparse.Namespace, plate_height: float) -> "Footprint
 
 def _show(fits: list["GainFit"], before: "Calibration", as_json: bool) -> None:
     if as_json:
-        print_json({"gauges": [asdict(fit) | {"gain_before": before.gauges[fit.gauge].gain} for fit in fits]})
+        print_json(
+            {"gauges": [fit.record() | {"gain_before": before.gauges[fit.gauge].gain} for fit in fits]}
+        )
         return
     rows = [
         (

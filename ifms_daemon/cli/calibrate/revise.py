@@ -20,7 +20,7 @@ from drivers.errors import InputError
 from ifms_daemon.cli.calibrate.options import add_json, add_logs, print_json, tell
 from ifms_daemon.cli.options import config_path, period_of
 from ifms_daemon.cli.sources import source_of
-from ifms_daemon.cli.tables import format_table
+from ifms_daemon.cli.tables import format_cell, format_table
 
 if TYPE_CHECKING:
     from ifms_daemon.pipeline.inputs.calibration import Calibration
@@ -37,7 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="use it throughout; with --drift, all but its zeros",
     )
     add("--drift", nargs="*", metavar="NAME", help="interpolate between these zeros (default: all stored)")
-    add("--out", type=Path, metavar="FILE", help="write the new records as CSV, or as Parquet by the suffix")
+    add("--out", type=Path, metavar="FILE", help="write the new records as CSV, or as the suffix says")
     add("--influxdb", action="store_true", help="write the new records to InfluxDB, as a revision")
     add("--revision", metavar="NAME", help="its tag (default: the calibration's name)")
     add_json(parser)
@@ -54,12 +54,16 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(
             "revise", "has no calibration to apply", "Give --calibration NAME, --drift, or both."
         )
-    period, comparison, refused = period_of(arguments), Comparison(), 0
+    period = period_of(arguments)
+    comparison = Comparison()
+    refused = 0
     with source_of(arguments) as source, ExitStack() as stack:
         conditions = source.conditions(*period)
-        revised = _calibrations(arguments, source.settings, list(conditions.calibrations))
+        revised, forced = _calibrations(arguments, source.settings, list(conditions.calibrations))
         revision = checked_name(arguments.revision) if arguments.revision else revised[0].name
         source.require_scans(*period)
+        for name, objection in forced.items():
+            tell(f"Warning: the zero of {name} was taken with --force, although {objection}.")
         write = None
         if arguments.out:
             check_out(arguments.out, [*source.files, config_path(arguments)])
@@ -83,7 +87,7 @@ def run(arguments: argparse.Namespace) -> int:
         else:
             for _ in batches():
                 pass
-    summary = {"calibration": revised[0].name, **comparison.record()}
+    summary = {"calibration": revised[0].name, "overridden": forced, **comparison.record()}
     if arguments.json:
         print_json(summary)
     else:
@@ -93,14 +97,16 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _calibrations(
     arguments: argparse.Namespace, settings: "Settings", stored: list["Calibration"]
-) -> list["Calibration"]:
+) -> tuple[list["Calibration"], dict[str, str]]:
+    """Return the calibrations to replay under, and what `--force` overrode in their zeros."""
     from ifms_daemon.calibration.fits.history import named
-    from ifms_daemon.calibration.fits.revision import drifting, throughout
+    from ifms_daemon.calibration.fits.revision import drifting, forced_zeros, throughout
 
-    if arguments.drift is None:
-        return throughout(named(stored, arguments.under))
+    under = None if arguments.under is None else named(stored, arguments.under)
+    if under and arguments.drift is None:
+        return throughout(under), forced_zeros([under])
     zeros = [named(stored, name) for name in arguments.drift] or stored
-    return drifting(settings, zeros, named(stored, arguments.under) if arguments.under else None)
+    return drifting(settings, stored, zeros, under), forced_zeros(zeros)
 
 
 def _print(summary: dict[str, Any]) -> None:
@@ -122,3 +128,5 @@ def _print(summary: dict[str, Any]) -> None:
     rows += [(f"{name} windows", *counts.values()) for name, counts in summary["quality"].items()]
     print(f"{summary['windows']} windows under {summary['calibration']}\n")
     print(format_table(rows, ("", "before", "after")), "", *changes, sep="\n")
+    for name, objection in summary["overridden"].items():
+        print(format_cell(f"These figures rest on {name}, a zero forced although {objection}."))

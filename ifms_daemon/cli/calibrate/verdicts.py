@@ -41,9 +41,9 @@ def accept(
     record: Mapping[str, Any],
     scans: Iterable["ScanBlock"],
 ) -> bool:
-    """Stores what a test that passed has measured. Says whether it could."""
+    """Store what a test that passed has measured, and say whether that could be done."""
     from drivers.times import parse_time
-    from ifms_daemon.calibration.fits.history import add_calibration, of_baseline
+    from ifms_daemon.calibration.fits.history import Measurement, add_calibration, baseline_values
     from ifms_daemon.calibration.judges.judge import joined
     from ifms_daemon.cli.calibrate.zero import store_zero, zeroing_of
     from ifms_daemon.store.store import Store
@@ -55,9 +55,7 @@ def accept(
     if arguments.test.kind == "no_load":
         block = joined(scans)
         return store_zero(settings, zeroing_of(settings, block), int(block.time_us[0]), entry, force=False)
+    found = Measurement("baseline", parse_time(record["end"]), baseline_values(record["results"]))
     with Store.for_writing(settings.station.data_dir) as store:
-        added = add_calibration(
-            settings, store, "baseline", of_baseline(record["results"]), parse_time(record["end"]), entry
-        )
-    tell(added.message)
+        tell(add_calibration(settings, store, found, entry))
     return True

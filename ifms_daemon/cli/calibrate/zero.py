@@ -55,8 +55,13 @@ def run(arguments: argparse.Namespace) -> int:
     with source_of(arguments) as source:
         settings = source.settings
         block = _stretch(source, *period_of(arguments))
+        end_us = int(block.time_us[-1])
+        since_us, until_us = _same_logger(source, end_us)
+        if block.time_us[0] < since_us:
+            tell(f"The logger was changed at {format_time(since_us)}, so earlier scans are left out.")
+            block = block.take(block.time_us >= since_us)
         start_us = int(block.time_us[0])
-        nearby = source.scans(start_us - _NEARBY_US, int(block.time_us[-1]) + _NEARBY_US)
+        nearby = source.scans(max(start_us - _NEARBY_US, since_us), min(end_us + _NEARBY_US, until_us))
         zeroing = zeroing_of(settings, block, nearby)
     entry = entry_of(arguments, "a stretch that looked loaded" if zeroing.load else "a stretch without load")
     _show(settings, zeroing, block, arguments.json)
@@ -82,17 +87,15 @@ def store_zero(
     settings: "Settings", zeroing: "Zeroing", start_us: int, entry: "CalibrationEntry", force: bool
 ) -> bool:
     """Add the zero to the history, unless it is refused. Say whether it was added."""
-    from ifms_daemon.calibration.fits.history import add_calibration
+    from ifms_daemon.calibration.fits.history import Measurement, add_calibration
     from ifms_daemon.store.store import Store
 
     if _is_refused(zeroing, force):
         return False
     overridden = f"the plate looked loaded, as {zeroing.load}" if zeroing.load else ""
+    found = Measurement("zero", start_us, zeroing.measured(), zeroing.time_us, overridden)
     with Store.for_writing(settings.station.data_dir) as store:
-        added = add_calibration(
-            settings, store, "zero", zeroing.measured(), start_us, entry, zeroing.time_us, overridden
-        )
-    tell(added.message)
+        tell(add_calibration(settings, store, found, entry))
     if overridden:
         tell(f"It is on record as forced: {overridden}. Any load in it will be missing from every figure.")
     elif zeroing.earlier_load:
@@ -124,6 +127,21 @@ def _stretch(source: "Source", start_us: int | None, end_us: int | None) -> "Sca
     length_us = max(_USUAL_US, _USUAL_SCANS * interval_us)
     source.require_scans(*period(length_us))
     return joined(source.scans(*period(length_us)))
+
+
+def _same_logger(source: "Source", time_us: int) -> tuple[int, int]:
+    """Return the period around this time in which no change of logger put the zeros in doubt."""
+    history = source.store.calibrations.all() if source.store else []
+    doubts = ["", *(each.doubt for each in history)]
+    changes = [
+        each.valid_from_us
+        for each, before in zip(history, doubts, strict=False)
+        if each.doubt not in ("", before)
+    ]
+    return (
+        max((each for each in changes if each <= time_us), default=-(2**62)),
+        min((each for each in changes if each > time_us), default=2**62),
+    )
 
 
 def _is_refused(zeroing: "Zeroing", force: bool) -> bool:

@@ -1,4 +1,4 @@
-"""With no daemon running, a guided run brings as much of one as it needs: scans go to the store."""
+"""With no daemon running, a guided run starts the parts of one that it needs. Scans go to the store."""
 
 import asyncio
 import threading
@@ -17,7 +17,7 @@ from ifms_daemon.store.store import Store
 
 @contextmanager
 def logging_alone(settings: Settings) -> Iterator[None]:
-    """Inside, the local channel answers as a daemon's would."""
+    """Acquire scans in a thread, and answer on the control socket as a daemon would."""
     with Store.for_daemon(settings) as store:
         times_us: list[int] = []
 
@@ -29,7 +29,8 @@ def logging_alone(settings: Settings) -> Iterator[None]:
         acquisition = Acquisition(settings, store, on_scans)
         checklist = Checklist(settings, store, acquisition)
         acquisition.claim()
-        listening, done = threading.Event(), threading.Event()
+        listening = threading.Event()
+        done = threading.Event()
 
         async def work() -> None:
             tasks = Supervisor()

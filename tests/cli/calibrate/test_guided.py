@@ -40,9 +40,13 @@ def test_a_scripted_run_works_alone_and_its_exports_give_the_same_verdict(ifms, 
     assert "MIDDLE CONNECTOR" in done.stderr
     events = ifms("calibrate", "events", "B7", *logger.config)
     (tmp_path / "events.csv").write_text(events.stdout)
-    (tmp_path / "log.csv").write_text(ifms(*events.stderr.split()[3:], *logger.config).stdout)
+    (tmp_path / "log.csv").write_text(
+        ifms(*events.stderr.split("Its scans: ifms")[1].split(), *logger.config).stdout
+    )
     for words in ((), ("--log", tmp_path / "log.csv", "--events", tmp_path / "events.csv")):
-        again = json.loads(ifms("calibrate", "judge", "B7", *words, "--json", *logger.config).stdout)
+        judged = ifms("calibrate", "judge", "B7", *words, "--json", *logger.config)
+        assert judged.returncode == 0, judged.stderr
+        again = json.loads(judged.stdout)
         assert again["verdict"] == "pass"
         assert [each["microstrain"] for each in again["results"]] == pytest.approx(
             [each["microstrain"] for each in ran["results"]], abs=1

@@ -15,38 +15,49 @@ from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.store import Store
 
 _STRETCH_US = 60 * SECOND_US
-_MOST_BLOCKS = 1200
+_MOST_SCANS = 1200
 
 
-class SelfChecks:
+class MinuteChecks:
     def __init__(self, settings: Settings, store: Store) -> None:
-        self._settings, self._store = settings, store
+        self._settings = settings
+        self._store = store
         self._blocks: list[ScanBlock] = []
+        self._count = 0
         self.states: dict[str, dict[str, Any]] = {}
         self.forget("waiting for scans")
 
     def observe(self, block: ScanBlock) -> None:
-        if len(self._blocks) < _MOST_BLOCKS:
-            self._blocks.append(block)
+        if self._count < _MOST_SCANS:
+            self._blocks.append(block if len(block) <= _MOST_SCANS else block.take(slice(-_MOST_SCANS, None)))
+            self._count += len(block)
 
     def forget(self, why: str) -> None:
-        """A pass must not outlive its evidence. A fault stays until scans clear it."""
+        """Withdraw every pass, which must not outlive its evidence. A fault stays until scans clear it."""
         self._blocks = []
+        self._count = 0
         for name, title in TITLES.items():
             if self.states.get(name, {}).get("state") != "fail":
                 self.states[name] = state_of(title, Judgement(missing=(why,)).record() | {"time": None})
 
     def take_due(self) -> list[ScanBlock]:
+        """Hand over the scans once they cover a minute. The first check comes as soon as it can."""
         blocks = self._blocks
-        if len(blocks) <= FEWEST_READINGS:
+        if self._count <= FEWEST_READINGS:
             return []
         first = self.states["channels"]["time"] is None
-        if not first and abs(blocks[-1].time_us[-1] - blocks[0].time_us[0]) < _STRETCH_US:
+        if (
+            not first
+            and self._count < _MOST_SCANS
+            and abs(blocks[-1].time_us[-1] - blocks[0].time_us[0]) < _STRETCH_US
+        ):
             return []
         self._blocks = []
+        self._count = 0
         return blocks
 
     def check(self, blocks: list[ScanBlock], clock_offset_s: float | None) -> None:
+        """Make the checks. It reads the store, so call it in a thread."""
         block = ScanBlock.join(blocks).in_time_order()
         time_us = int(block.time_us[-1])
         calibration = calibration_at(self._settings, Conditions(self._store.calibrations.all()), time_us)

@@ -13,10 +13,11 @@ from ifms_daemon.calibration.procedure.checklist import CHECKLIST
 from ifms_daemon.calibration.procedure.evidence import Event, Evidence
 from ifms_daemon.calibration.self_checks import TITLES, self_checks
 from ifms_daemon.calibration.signals.scale import Scale
+from ifms_daemon.pipeline.inputs.calibration import Calibration
 from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.inputs.strain import calibration_at
 from ifms_daemon.simulate.faults import GaugeFault
-from tests.support.bench import at, judged, rig_scans, staged
+from tests.support.bench import LOGGERS, at, judged, rig_scans, staged
 from tests.support.stations import station
 
 SETTINGS = station()
@@ -204,3 +205,54 @@ def test_any_log_gets_a_verdict_and_a_zero_or_a_refusal(test, steps_s, damage, e
     zeroing = take_zero(scale, block)
     assert bool(zeroing.refusal) != bool(zeroing.gauges)
     assert self_checks(scale, block, None).keys() == TITLES.keys()
+
+
+@pytest.mark.parametrize("logger", LOGGERS)
+@pytest.mark.parametrize("test", ["B2", "B3", "B5", "B12"])
+def test_a_noisy_or_coarse_logger_passes(test, logger):
+    found = judged(SETTINGS, test, logger=logger, seed=3)
+    assert found.verdict == "pass", found.reasons
+
+
+@pytest.mark.parametrize("logger", LOGGERS[:2])
+@pytest.mark.parametrize(
+    ("test", "fault"),
+    [
+        ("B2", GaugeFault("loose", "H4", size=300)),
+        ("B2", GaugeFault("loose", "R0", size=300)),
+        ("B3", GaugeFault("drifting", "H1", size=1)),
+        ("B5", GaugeFault("loose", "H3", 100, 110, size=200)),
+    ],
+)
+def test_a_noisy_logger_hides_no_large_fault(test, fault, logger):
+    assert judged(SETTINGS, test, [fault], logger=logger).gauges == [fault.gauge]
+
+
+def test_a_limit_in_the_settings_holds_whatever_the_loggers_noise():
+    strict = station(checklist={"quiet_microstrain": 5})
+    assert judged(strict, "B2", logger=(12, 0)).verdict == "fail"
+
+
+def test_a_load_does_not_pass_for_the_loggers_noise():
+    assert verdict_of("B2", rig_scans(SETTINGS, 60, "storm", from_s=300), Evidence()).verdict == "fail"
+
+
+def checks_after_a_zero(zero_logger, logger, every_s):
+    zeroing = take_zero(
+        Scale(SETTINGS, calibration_at(SETTINGS, Conditions(), 0)),
+        rig_scans(SETTINGS, max(600, 30 * every_s), every_s=every_s, logger=zero_logger),
+    )
+    zero = Calibration("zero", 0, zeroing.gauges, measured={"noise": tuple(zeroing.noises)})
+    scans = rig_scans(SETTINGS, max(60, 11 * every_s), every_s=every_s, from_s=20_000, logger=logger)
+    return self_checks(Scale(SETTINGS, zero), scans, 0.1)
+
+
+@pytest.mark.parametrize("every_s", [0.1, 1, 120, 3600])
+@pytest.mark.parametrize("logger", [None, *LOGGERS])
+def test_the_daemons_checks_pass_a_sound_rig_on_any_logger_at_any_rate(logger, every_s):
+    found = checks_after_a_zero(logger, logger, every_s)
+    assert {name: each.reasons for name, each in found.items()} == dict.fromkeys(TITLES, [])  # noqa: RUF024
+
+
+def test_the_daemon_notices_a_logger_that_has_grown_noisier_than_its_zero():
+    assert "take a new zero" in checks_after_a_zero(None, (12, 0), 1)["noise"].reasons[0]

@@ -26,10 +26,17 @@ def quick_ticks(monkeypatch):
 
 class Bench:
     def __init__(self, settings, store):
-        self.settings, self.store, self.holds, self.run = settings, store, [], None
+        self.settings = settings
+        self.store = store
+        self.holds = []
+        self.run = None
         self.logger = SimpleNamespace(clock_drift_s=0.1, catching_up=False, trouble=None)
         self.checklist = Checklist(
-            settings, store, SimpleNamespace(state=self.logger, hold_calm=self.holds.append)
+            settings,
+            store,
+            SimpleNamespace(
+                state=self.logger, hold_calm=self.holds.append, hold_rotation=self.holds.append, rotation_s=0
+            ),
         )
 
     async def feed(self, from_s, seconds, *scenario, **rig):
@@ -37,8 +44,7 @@ class Bench:
         self.store.scans.add(scans)
         for start in range(0, len(scans), 5):
             self.checklist.observe(scans.take(slice(start, start + 5)))
-            if self.checklist.open_run:  # the task's own ticks would fall far apart in this time
-                await self.checklist.tend(self.checklist.open_run)
+            await self.checklist.runs.tend()  # the task's own ticks would fall far apart in this time
             await asyncio.sleep(0.002 if start % 60 == 0 else 0)
 
     async def ask(self, step, **arguments):

@@ -1,0 +1,1 @@
+"""Finds swapped and reversed gauges from ordinary ice loads, by the plate's physics."""

@@ -1,0 +1,29 @@
+import asyncio
+
+import numpy as np
+
+from ifms_daemon.calibration.fits.history import CalibrationEntry, Measurement, add_calibration
+from ifms_daemon.service.checklist.wiring_check import WiringCheck
+from ifms_daemon.store.plate_models import ensure_influence
+from ifms_daemon.store.store import Store
+from tests.support.bench import at
+from tests.support.miswired import ice_strain, logged
+from tests.support.stations import station
+
+
+def test_the_first_loads_raise_the_alarm_and_a_stored_mend_clears_it(tmp_path):
+    settings = station(tmp_path)
+    random = np.random.default_rng(5)
+    strain = ice_strain(ensure_influence(settings.geometry), "one band", random, loads=120)
+    with Store.for_writing(tmp_path / "data") as store:
+        check = WiringCheck(settings, store)
+        asyncio.run(check.look())
+        assert check.finding.faulty is None
+        store.scans.add(logged(settings, strain, random, crossed=[["H3"]]))
+        asyncio.run(check.look())
+        assert (check.finding.faulty, check.state["gauges"]) == (True, ["H3"])
+        assert "H3 is reversed" in check.finding.message
+        mend = Measurement("wiring", at(0), {"H3": {"reversed": True}})
+        add_calibration(settings, store, mend, CalibrationEntry())
+        asyncio.run(check.look())
+        assert check.finding.faulty is False
