@@ -118,7 +118,8 @@ def test_what_the_logger_has_overwritten_is_one_gap(field):
     calm = {"schedule": "A", "rate_hz": 0.1, "gauges": ["R0", "H1"], "keep_days": 0.05}
     station = field(sampling={"calm": calm}).start().run(30).inject("replug 7200").run(7300)
     (gap,) = station.gaps()
-    assert (gap.end_us - gap.start_us) / SECOND_US == pytest.approx(3600, abs=30)
+    # The logger overwrites a few more scans while the daemon looks for the oldest.
+    assert 3600 < (gap.end_us - gap.start_us) / SECOND_US < 3650
     assert not station.state.catching_up
 
 

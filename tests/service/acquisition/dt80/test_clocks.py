@@ -104,6 +104,17 @@ def test_two_resets_that_no_one_saw_lose_nothing(field):
     assert np.abs(error_s[marks == 0]).max() < 0.01
 
 
+@pytest.mark.parametrize("synchronised", [True, False])
+@pytest.mark.parametrize(
+    "faults", [("step 50", "reset job clock"), ("step -50", "reset clock"), ("step 70", "step -60")]
+)
+def test_a_clock_that_moves_twice_in_one_outage_leaves_no_scan_on_the_logger(field, synchronised, faults):
+    station = field(synchronised=synchronised).start().run(10).inject("replug 30").run(2)
+    station.inject(faults[0]).run(10).inject(faults[1]).run(20).settle()
+    marks, error_s = station.compare()
+    assert marks[abs(error_s) > 20].all()
+
+
 def test_after_a_power_cut_to_both_the_scans_still_follow_the_last(field):
     station = field(synchronised=False).start().run(40)
     station.kill()

@@ -20,7 +20,7 @@ from ifms_daemon.service.acquisition.dt80.catch_up.retries import (
     classify_failure,
     is_refused,
 )
-from ifms_daemon.service.acquisition.dt80.live.losses import LossMeter
+from ifms_daemon.service.acquisition.dt80.live.intake import Intake
 from ifms_daemon.service.acquisition.dt80.state.blocks import block_of, schedule_of
 from ifms_daemon.service.acquisition.dt80.state.checkpoint import NEAR_US, TICK_US, Loss, OpenGap, cut_before
 from ifms_daemon.service.acquisition.dt80.state.context import Dt80Context
@@ -28,15 +28,14 @@ from ifms_daemon.service.acquisition.dt80.state.context import Dt80Context
 DISK_RETRY_S = 10.0
 LONGEST_HOLD_OFF_S = 1.0
 _IN_A_ROW_S = 0.05
-_WORTH_A_SEARCH = 3  # pieces left of a gap
 
 
 class CatchUp:
-    def __init__(self, context: Dt80Context, logger: Dt80, losses: LossMeter) -> None:
+    def __init__(self, context: Dt80Context, logger: Dt80, intake: Intake) -> None:
         self._context = context
         self._checkpoint = context.checkpoint
         self._logger = logger
-        self._losses = losses
+        self._intake = intake
         self.pace = Pace(context.settings.logger.baud, context.wanted_job)
         self.scans = 0
         self._unloaded_s = 0.0  # when the last unload ended
@@ -95,7 +94,7 @@ class CatchUp:
             if not is_refused(unload):
                 break
         if not unload.corrupt and (unload.ended or unload.overran or unload.refusal):
-            self._losses.add_unload(began_s, loop.time())
+            self._intake.excuse_unload(began_s, loop.time())
         self._unloaded_s = loop.time()
         return unload
 
@@ -111,11 +110,11 @@ class CatchUp:
     async def _find_idle_schedules(
         self, gap: OpenGap, unloads: Mapping[Schedule, Unload], stored_job: str | None
     ) -> None:
-        """Ask once whether a schedule that had no scans in a piece has any in the rest of a long gap."""
+        """Ask once whether a schedule that had no scans in a piece has any in the rest of the gap."""
         for schedule, unload in unloads.items():
             stop_us = gap.stop_us
-            is_long = stop_us - gap.cursor_us > _WORTH_A_SEARCH * gap.span_us
-            if is_long and not unload.records and schedule.letter not in gap.searched:
+            saves_unloads = stop_us - gap.cursor_us > gap.span_us
+            if saves_unloads and not unload.records and schedule.letter not in gap.searched:
                 gap.searched |= {schedule.letter}
                 rest = await self.unload(schedule.letter, gap.cursor_us, stop_us, 0, stored_job)
                 if gap.stop_us != stop_us:

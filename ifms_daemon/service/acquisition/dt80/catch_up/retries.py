@@ -60,11 +60,11 @@ def advance_gap(checkpoint: Dt80Checkpoint, gap: OpenGap, piece: FetchedPiece, n
     retries = gap.retries + (0 if excused else 1 if gap.failure else MAX_RETRIES // 2)
     for start_us, end_us in breaks:
         rest = OpenGap(gap.epoch, start_us, end_us, retries, gap.unclaimed_only)
-        if retries >= MAX_RETRIES:
-            checkpoint.add_loss(Loss(*rest.times_us, gap.failure or NOT_LOGGED))
-        else:
+        if retries < MAX_RETRIES:
             rest.due_s = now_s + (_NOISY_DELAY_S if excused else _DELAYS_S[gap.failure][retries])
             checkpoint.add_gap(rest)
+        elif not gap.unclaimed_only:
+            checkpoint.add_loss(Loss(*rest.times_us, gap.failure or NOT_LOGGED))
     if piece.times:
         gap.start_us, gap.period_us = piece.times[-1]
         gap.failure = failure

@@ -36,7 +36,7 @@ class Controller:
         self._intake = intake
         self._logger = Dt80(dialogue, password, settings.mains_hz)
         self.programmer = Programmer(context, dialogue, self._logger, intake)
-        self.catch_up = CatchUp(context, self._logger, intake.losses)
+        self.catch_up = CatchUp(context, self._logger, intake)
         self.clock = ClockKeeper(context, self._logger)
         self.scheduler = Scheduler(context, self._logger, intake, self.catch_up)
         self.job_name: str | None = None  # None until the logger has been set up

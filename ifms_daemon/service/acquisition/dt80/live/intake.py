@@ -95,6 +95,11 @@ class Intake:
         if not only_if_overdue or self._leaps.is_overdue(asyncio.get_running_loop().time()):
             self._admit(self._leaps.flush())
 
+    def excuse_unload(self, began_s: float, ended_s: float) -> None:
+        """Blame neither the line nor the logger's speed for the real-time records that an unload held off."""
+        self.losses.add_unload(began_s, ended_s)
+        self.steps.skip_next()
+
     def _receive(self, record: DataRecord) -> Received | None:
         """Find a record's job and schedule, or return None if it can't be used."""
         context = self._context

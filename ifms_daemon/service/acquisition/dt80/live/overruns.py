@@ -39,9 +39,13 @@ class RecentSteps:
         elif letter == schedule.letter:
             self._steps[letter].clear()
 
+    def skip_next(self) -> None:
+        """Leave out the step to the next stamp."""
+        self._last = ("", 0)
+
     def clear(self) -> None:
         self._steps.clear()
-        self._last = ("", 0)
+        self.skip_next()
 
     def short_stretch(self, schedule: Schedule) -> list[Step]:
         """Return the fewest latest steps that are clearly short of scans, or none."""

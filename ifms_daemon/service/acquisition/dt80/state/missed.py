@@ -19,6 +19,7 @@ from ifms_daemon.service.acquisition.dt80.state.checkpoint import (
 )
 
 SLACK_US = 3 * SECOND_US
+STRAY_US = 120 * SECOND_US
 
 
 def note_break(
@@ -37,6 +38,10 @@ def note_break(
     start_us, end_us = last.time_us, new.time_us
     if last.schedule != new.schedule:
         start_us -= max(last.period_us, new.period_us)
+    if abs(elapsed_us - (end_us - start_us)) > SLACK_US or (
+        fresh.estimated and old.offset_us != fresh.offset_us
+    ):
+        _note_strays(checkpoint, last, elapsed_us)
     # If less time has passed on the logger's clock than here, it may have stepped back at any point.
     behind_us = min(elapsed_us - (end_us - start_us), HOUR_US + max(start_us - end_us, 0))
     if behind_us > SECOND_US or end_us <= start_us:
@@ -60,8 +65,19 @@ def note_break(
 def note_unheard_resets(checkpoint: Dt80Checkpoint, last: Position, until_us: int) -> None:
     """Note a gap for the scans of any further clock resets since the last scan. They go right after it."""
     epoch = Epoch(last.epoch.job, offset_to_follow(last), estimated=True)
-    end_us = max(until_us - epoch.offset_us, RESET_TO_US) + SLACK_US
+    end_us = max(until_us - epoch.offset_us, RESET_TO_US) + STRAY_US
     checkpoint.add_gap(OpenGap(epoch, RESET_TO_US, end_us, unclaimed_only=True))
+    _note_strays(checkpoint, last, until_us - last.time_us)
+
+
+def _note_strays(checkpoint: Dt80Checkpoint, last: Position, unheard_us: int) -> None:
+    """Note a wider gap around an outage in which the clock moved.
+
+    It may have moved more than once, and then stamped some scans outside the stretch that its ends show.
+    """
+    if unheard_us > last.period_us + SECOND_US:
+        end_us = last.stamp_us + min(unheard_us, HOUR_US) + STRAY_US
+        checkpoint.add_gap(OpenGap(last.epoch, last.stamp_us - STRAY_US, end_us, unclaimed_only=True))
 
 
 def offset_to_follow(last: Position) -> int:
