@@ -1,9 +1,10 @@
-"""`ifms replay` beside pandas loading the same file, as whole processes in one run.
+"""`ifms replay` and `ifms report` beside pandas loading the same file, as whole processes in one run.
 
-    python -m tests.benchmarks.replay [--scans 3000000] [--long 30000000] [--runs 3] [--folder DIR]
+    python -m tests.benchmarks.replay [--scans 3000000] [--long 13000000] [--runs 3] [--only WORD...]
 
-The log is computed: the emulator's storm, loaded throughout, on ten channels at 1 Hz, in the logger's CSV.
-Each figure is the best of the runs. The long log takes 3.8 GB, and its replay 2.8 GB more while it runs.
+The log is computed: the emulator's storm of patchy ice, loaded throughout, on ten channels at 1 Hz, in the
+logger's CSV. The settings are the defaults, so there is a record a second. Each figure is the best of the
+runs. The long log takes 1.7 GB, and its replay 2.5 GB more while it runs.
 """
 
 import argparse
@@ -62,8 +63,10 @@ def write_thickness(path, hours):
 
 
 def measure(command):
-    """Seconds by the clock, seconds of CPU, and the most megabytes in all its processes together."""
-    started, cpu_s, most = time.perf_counter(), _children_cpu_s(), 0
+    """Return seconds by the clock, seconds of CPU, and the most megabytes in all its processes together."""
+    started = time.perf_counter()
+    cpu_s = _children_cpu_s()
+    most = 0
     with tempfile.TemporaryFile("w+") as errors:
         process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=errors)
         ended = os.pidfd_open(process.pid)
@@ -82,18 +85,46 @@ def _children_cpu_s():
     return os.times().children_user + os.times().children_system
 
 
-def replay(folder, log, name, ice, *flags):
-    (folder / name).mkdir(exist_ok=True)
-    config = write_station(folder / name, window={"length_s": 10, "step_s": 10}, ice=ice)
-    return [*IFMS, "replay", log, "--config", config, "--out", folder / "records.parquet", *flags]
+def commands_for(folder, log):
+    """Name each piece of work. The first is the peer, and the second the headline."""
+
+    def ifms(command, out, *flags, **sections):
+        own = folder / ("-".join(sections) or "default")
+        own.mkdir(exist_ok=True)
+        return [
+            *IFMS,
+            command,
+            log,
+            "--config",
+            write_station(own, **sections),
+            "--out",
+            folder / out,
+            *flags,
+        ]
+
+    return {
+        "pandas.read_csv and to_datetime": [sys.executable, "-c", PANDAS, log],
+        "replay to Parquet": ifms("replay", "records.parquet"),
+        "report": ifms("report", "report.html"),
+        "replay, hourly thickness": ifms(
+            "replay", "records.parquet", "--thickness", folder / "thickness.csv"
+        ),
+        "replay, no thickness": ifms("replay", "records.parquet", ice=None),
+        "replay, 10 s step": ifms("replay", "records.parquet", window={"step_s": 10}),
+        "replay to CSV": ifms("replay", "records.csv"),
+        "replay to NetCDF": ifms("replay", "records.nc"),
+    }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scans", type=int, default=3_000_000)
-    parser.add_argument("--long", type=int, default=30_000_000, help="0 leaves the long log out")
+    parser.add_argument("--long", type=int, default=13_000_000, help="0 leaves the long log out")
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--folder", type=Path, help="keeps the logs there for the next time")
+    parser.add_argument(
+        "--only", nargs="+", default=[""], metavar="WORD", help="in the names of the work to do"
+    )
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = arguments.folder or Path(scratch)
@@ -103,36 +134,26 @@ def main():
             if not path.exists():
                 write_log(path, scans)
         write_thickness(folder / "thickness.csv", arguments.scans // 3600 + 1)
-        log = logs[arguments.scans]
         commands = {
-            "pandas.read_csv and to_datetime": [sys.executable, "-c", PANDAS, log],
-            "replay, fixed thickness": replay(folder, log, "fixed", {}),
-            "replay, hourly thickness": replay(
-                folder, log, "fixed", {}, "--thickness", folder / "thickness.csv"
-            ),
-            "replay, no thickness": replay(folder, log, "unknown", None),
+            name: command
+            for name, command in commands_for(folder, logs[arguments.scans]).items()
+            if any(word in name for word in ("pandas", *arguments.only))
         }
         runs = [[measure(command) for command in commands.values()] for _ in range(arguments.runs)]
-        best = dict(zip(commands, map(min, zip(*runs, strict=True)), strict=True))
-        scans = dict.fromkeys(commands, arguments.scans)
+        best = [
+            (name, arguments.scans, *min(own))
+            for name, own in zip(commands, zip(*runs, strict=True), strict=True)
+        ]
         if arguments.long:
-            best["replay, long log"] = measure(replay(folder, logs[arguments.long], "fixed", {}))
-            scans["replay, long log"] = arguments.long
-    pandas_s, fixed_s = (best[name][0] / arguments.scans for name in list(commands)[:2])
+            long_run = measure(commands_for(folder, logs[arguments.long])["replay to Parquet"])
+            best.append(("replay to Parquet, long log", arguments.long, *long_run))
+    pandas_s = best[0][2] / arguments.scans
     rows = [
-        (
-            name,
-            scans[name],
-            wall_s,
-            cpu_s,
-            round(mb),
-            wall_s / scans[name] / pandas_s,
-            wall_s / scans[name] / fixed_s,
-        )
-        for name, (wall_s, cpu_s, mb) in best.items()
+        (name, scans, wall_s, cpu_s, round(megabytes), wall_s / scans / pandas_s)
+        for name, scans, wall_s, cpu_s, megabytes in best
     ]
-    print(f"{os.cpu_count()} cores; the ratios are of the time a scan")
-    print(format_table(rows, ("work", "scans", "s", "CPU s", "MB", "x pandas", "x fixed")))
+    print(f"{os.cpu_count()} cores; the ratio is of the time a scan")
+    print(format_table(rows, ("work", "scans", "s", "CPU s", "MB", "x pandas")))
 
 
 if __name__ == "__main__":
