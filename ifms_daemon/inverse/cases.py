@@ -1,4 +1,4 @@
-"""Inverts separate cases, each with its own gauges and band."""
+"""Invert separate cases, each with its own gauges and band."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -14,7 +14,7 @@ OperatorOf = Callable[[tuple[int, ...], Band | None], Operator | None]
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Results:
-    """`Figures`, with its intervals and the operator's terms. NaN where the method has none, or can't run."""
+    """Each case's figures and intervals, and OPIT II's terms. NaN where the method has none, or can't run."""
 
     peak: Floats
     local_peak: Floats
@@ -32,7 +32,7 @@ class Results:
 
 
 def invert_cases(operator_of: OperatorOf, strain: Floats, bands: Sequence[Band | None]) -> Results:
-    """`strain` is (the plate's gauges, cases), NaN where a gauge is unknown."""
+    """Invert each column of `strain`, which is (the plate's gauges, cases), NaN where a gauge is unknown."""
     groups = defaultdict(list)
     for case, (known, band) in enumerate(zip(np.isfinite(strain).T.tolist(), bands, strict=True)):
         groups[tuple(known), band].append(case)

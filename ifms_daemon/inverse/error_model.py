@@ -11,6 +11,10 @@ from ifms_daemon.mechanics.plate import Plate
 GAIN_ERROR = 0.012
 # Of all shear gauges alike. Shear changes over a web's height, and solid models differ on it by this much.
 SHEAR_ERROR = 0.02
+# Of the length of all the strains together.
+_MODEL_ERROR = 0.002
+# Under patchy ice, a faint gauge beside the band seems to say much about the patches, so its zero matters.
+_ZERO_ERROR = 2.5e-6
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +42,12 @@ class ErrorModel:
         # Both are measured, so R0's may seem the larger. Every gauge keeps some noise of its own.
         common = min(self.common_noise**2, 0.9 * variance.min())
         return np.asarray(np.diag(variance - common) + common)
+
+    def relative_covariance(self, gauges: tuple[int, ...], size: float) -> Floats:
+        """Return the covariance of the noise, zeros and model, as shares of strain of this length."""
+        zero_error = 0 if self.patchiness == 0 else _ZERO_ERROR
+        offsets = _MODEL_ERROR**2 + (zero_error / size) ** 2
+        return self.noise_covariance(gauges) / size**2 + offsets * np.eye(len(gauges))
 
     def gain_covariance(self, gauges: tuple[int, ...]) -> Floats:
         """Return the covariance of these gauges' errors of scale, as shares of their readings."""

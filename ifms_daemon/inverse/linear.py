@@ -28,6 +28,8 @@ class FigureRows:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class LinearOperator:
+    """An operator whose profile is a fixed matrix times the strain."""
+
     gauges: tuple[int, ...]
     terms: int | None
     height: float
@@ -35,14 +37,15 @@ class LinearOperator:
     moment: Floats  # about the top edge
     pressure_at: Callable[[Floats], Floats]  # depths to a matrix of (depths, gauges)
     reach: Reach
-    quieten: Floats | None = None  # applied first to scans that hold only noise
+    noise_filter: Floats | None = None  # applied first to scans that hold only noise
 
     def screen(self, strain: Floats, *, local: bool) -> Screen:
-        return self.rows.screen(self._quietened(strain), local=local)
+        return self.rows.screen(self._filtered(strain), local=local)
 
     def refine(self, strain: Floats) -> Figures:
-        under_load, beyond = loaded(strain, self.reach.noise), self.reach.beyond(strain)
-        strain = self._quietened(strain)
+        under_load = loaded(strain, self.reach.noise)
+        beyond = self.reach.beyond(strain)
+        strain = self._filtered(strain)
         line_load = self.rows.line_load @ strain
         return Figures(
             peak=highest(self.rows.points, strain),
@@ -53,18 +56,19 @@ class LinearOperator:
         )
 
     def profiles(self, strain: Floats, depths: Floats) -> Profiles:
-        return Profiles(self.pressure_at(depths) @ self._quietened(strain))
+        return Profiles(self.pressure_at(depths) @ self._filtered(strain))
 
-    def _quietened(self, strain: Floats) -> Floats:
-        if self.quieten is None or (under_load := loaded(strain, self.reach.noise)).all():
+    def _filtered(self, strain: Floats) -> Floats:
+        if self.noise_filter is None or (under_load := loaded(strain, self.reach.noise)).all():
             return strain
-        quiet = self.quieten @ strain
+        quiet = self.noise_filter @ strain
         return np.where(under_load, strain, quiet) if under_load.any() else quiet
 
 
 def highest(rows: Floats, strain: Floats) -> Floats:
-    """Each scan's greatest product with any row."""
-    scans, step = strain.shape[1], max(1, _NUMBERS_AT_ONCE // len(rows))
+    """Return each scan's greatest product with any row."""
+    scans = strain.shape[1]
+    step = max(1, _NUMBERS_AT_ONCE // len(rows))
     greatest = np.empty(scans)
     for start in range(0, scans, step):
         np.maximum.reduce(rows @ strain[:, start : start + step], out=greatest[start : start + step])
@@ -72,6 +76,6 @@ def highest(rows: Floats, strain: Floats) -> Floats:
 
 
 def centre_of(moment: Floats, line_load: Floats, height: float) -> Floats:
-    """NaN unless a positive load has its resultant on the plate."""
+    """Return the resultant's depth, or NaN unless the load is positive and the resultant on the plate."""
     on_plate = (moment > 0) & (moment < line_load * height)
     return moment / np.where(on_plate, line_load, np.nan)

@@ -71,16 +71,17 @@ class Profiles:
 class Operator(Hashable, Protocol):
     @property
     def gauges(self) -> tuple[int, ...]:
-        """The indices in `Plate.gauges` of the strain rows that it takes."""
+        """Return the indices in `Plate.gauges` of the strain rows that it takes."""
 
     @property
     def terms(self) -> int | None:
-        """The pressure terms that TSVE kept, for OPIT II."""
+        """Return the number of pressure terms that TSVE kept, for OPIT II."""
 
     def screen(self, strain: Floats, *, local: bool) -> Screen:
-        """For every scan. `local` asks for the local peak too."""
+        """Work out cheap figures, by which every scan is ranked. `local` asks for the local peak too."""
 
     def refine(self, strain: Floats) -> Figures:
-        """For each window's highest scans, and for tables."""
+        """Work out the final figures, as for a window's highest scans or a table's rows."""
 
-    def profiles(self, strain: Floats, depths: Floats) -> Profiles: ...
+    def profiles(self, strain: Floats, depths: Floats) -> Profiles:
+        """Estimate the pressure at these depths."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.arrays import Floats
+from drivers.arrays import Floats, Ints
 from ifms_daemon.inverse.error_model import GAIN_ERROR
 from ifms_daemon.inverse.reach import loaded
 from ifms_daemon.mechanics.influence import Influence
@@ -45,9 +45,9 @@ def measure_patchiness(influence: Influence, strain: Floats, noise: Floats) -> M
     variances = np.full(strain.shape[1], np.nan)
     sets, set_of = np.unique(np.isfinite(strain), axis=1, return_inverse=True)
     for number, read in enumerate(sets.T):
-        gauges = np.flatnonzero(read).tolist()
+        gauges = np.flatnonzero(read)
         scans = np.flatnonzero(set_of.ravel() == number)
-        scans = scans[loaded(strain[np.ix_(gauges, scans)], noise[gauges])] if gauges else scans[:0]
+        scans = scans[loaded(strain[np.ix_(gauges, scans)], noise[gauges])] if len(gauges) else scans[:0]
         if len(scans):
             variances[scans] = _field_variances(
                 influence, gauges, strain[np.ix_(gauges, scans)], noise[gauges]
@@ -64,7 +64,7 @@ def measure_patchiness(influence: Influence, strain: Floats, noise: Floats) -> M
     return MeasuredPatchiness(value, low, high, len(variances))
 
 
-def _field_variances(influence: Influence, gauges: list[int], strain: Floats, noise: Floats) -> Floats:
+def _field_variances(influence: Influence, gauges: Ints, strain: Floats, noise: Floats) -> Floats:
     """Estimate the variance of the field's logarithm from each scan, or NaN where the scan can't tell."""
     lines = influence.strain[gauges] * influence.cell
     down = correlation(influence.x, LENGTH_DOWN_M)

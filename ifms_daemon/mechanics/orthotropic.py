@@ -22,7 +22,9 @@ class Rigidities:
 
 
 def rigidities(plate: Plate) -> Rigidities:
-    pitch, face = mean_pitch(plate), plate.face_thickness
+    """Compute the rigidities of the plate with its ribs smeared out."""
+    pitch = mean_pitch(plate)
+    face = plate.face_thickness
     ribbed = plate.rib_thickness / pitch
     depth = face + plate.rib_height
     return Rigidities(
@@ -33,8 +35,9 @@ def rigidities(plate: Plate) -> Rigidities:
 
 
 def opt1_matrix(plate: Plate, x: Floats, modes: int) -> Floats:
-    """Strain in the middle of a rib at each x, per Pa of each pressure mode sin(m pi x / a)."""
-    a, b, d = plate.height, plate.width, rigidities(plate)
+    """Return the strain in the middle of a rib at each x, per Pa of each pressure mode sin(m pi x / a)."""
+    a, b = plate.height, plate.width
+    d = rigidities(plate)
     m = np.arange(1, modes + 1.0)[:, None]
     n = np.arange(1, _TERMS_ACROSS + 1.0)
     j = np.arange(1, _TERMS_ACROSS + 1.0, 2)[:, None]
@@ -51,12 +54,12 @@ def opt1_matrix(plate: Plate, x: Floats, modes: int) -> Floats:
 
 
 def opt2_matrix(plate: Plate, x: Floats, modes: int, top: float, thickness: float) -> Floats:
-    """The same per Pa of each term sin(i pi (x - top) / thickness) on a band, with as many terms as modes."""
+    """Return that strain per Pa of each of `modes` terms sin(i pi (x - top) / thickness) on a band."""
     return opt1_matrix(plate, x, modes) @ band_projection(plate.height, modes, top, thickness)
 
 
 def band_projection(height: float, modes: int, top: float, thickness: float) -> Floats:
-    """How much of each of the plate's modes (rows) each of the band's terms (columns) holds."""
+    """Project each of the band's terms (columns) on each of the plate's modes (rows)."""
     mode = np.arange(1, modes + 1.0)[:, None] * np.pi / height
     term = np.arange(1, modes + 1.0) * np.pi / thickness
 

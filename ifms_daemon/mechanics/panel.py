@@ -28,6 +28,8 @@ class Stiffeners:
 
 @dataclass(frozen=True, slots=True)
 class Panel:
+    """Plating with stiffeners along either axis, pinned along its edges."""
+
     length: float  # along x
     width: float
     thickness: float
@@ -47,7 +49,7 @@ class Panel:
         return (self.thickness + self.stiffeners(axis).height) / 2
 
     def effective_centroid(self, axis: Axis) -> float:
-        """Of one stiffener with its share of the plating, all of which is taken to work with it."""
+        """Return the centroid of one stiffener with its whole share of the plating."""
         bars = self.stiffeners(axis)
         if not bars.at:
             return 0.0

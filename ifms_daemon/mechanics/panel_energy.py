@@ -31,7 +31,7 @@ _Strain = list[_Term]
 
 
 def _strains(panel: Panel, method: Method, z: float) -> dict[str, _Strain]:
-    """Along x, along y and in shear, at a depth z."""
+    """Return the strains along x, along y and in shear, at a depth z."""
     if method == "dem1":
         zx, zy = (z - panel.effective_centroid(axis) for axis in AXES)
         return {"x": [_Term(-zx, _W, 2, 0)], "y": [_Term(-zy, _W, 0, 2)], "xy": [_Term(-zx - zy, _W, 1, 1)]}
@@ -44,7 +44,7 @@ def _strains(panel: Panel, method: Method, z: float) -> dict[str, _Strain]:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class PanelSolution:
-    """Each field comes as (x, y). Deflection is positive with the pressure, and stress in tension."""
+    """A solved panel. Fields come as (x, y). Deflection is positive with the pressure, stress in tension."""
 
     panel: Panel
     method: Method
@@ -57,7 +57,7 @@ class PanelSolution:
         return self._field(_strains(self.panel, self.method, z)[component], x, y)
 
     def plating_stress(self, x: Floats, y: Floats, z: float) -> tuple[Floats, Floats, Floats]:
-        """Along x, along y and in shear."""
+        """Return the stresses along x, along y and in shear."""
         ex, ey, shear = (self.strain(component, x, y, z) for component in ("x", "y", "xy"))
         v = self.panel.poisson_ratio
         modulus = self.panel.youngs_modulus / (1 - v**2)
@@ -68,9 +68,10 @@ class PanelSolution:
         return np.sqrt(sx**2 - sx * sy + sy**2 + 3 * shear**2)
 
     def edge_stress(self, axis: Axis, along: Floats) -> Floats:
-        """On the free edge of each stiffener that runs along this axis, as (stiffeners, places)."""
+        """Return the stress on the free edge of each stiffener along this axis, as (stiffeners, places)."""
         bars = self.panel.stiffeners(axis)
-        at, z = np.array(bars.at), self.panel.thickness / 2 + bars.height
+        at = np.array(bars.at)
+        z = self.panel.thickness / 2 + bars.height
         strain = self.strain("x", along, at, z).T if axis == "x" else self.strain("y", at, along, z)
         return self.panel.youngs_modulus * strain
 
@@ -84,7 +85,7 @@ class PanelSolution:
 
 
 def solve_panel(panel: Panel, pressure: float, method: Method = "dem2", terms: int = 11) -> PanelSolution:
-    """Under uniform pressure, with so many terms each way."""
+    """Solve the panel under uniform pressure, with so many terms each way."""
     series = 1 if method == "dem1" else 3
     stiffness = np.zeros((series, terms**2, series, terms**2))
     whole_x, whole_y = _integrals(panel.length, terms), _integrals(panel.width, terms)
@@ -96,7 +97,8 @@ def solve_panel(panel: Panel, pressure: float, method: Method = "dem2", terms: i
 
     # Strain is linear in z, so two Gauss points integrate the energy through a section exactly.
     gauss = (-(12**-0.5), 12**-0.5)
-    v, modulus = panel.poisson_ratio, panel.youngs_modulus
+    v = panel.poisson_ratio
+    modulus = panel.youngs_modulus
     plane = {("x", "x"): 1, ("y", "y"): 1, ("x", "y"): v, ("y", "x"): v, ("xy", "xy"): (1 - v) / 2}
     for point, ((first, second), share) in product(gauss, plane.items()):
         strain = _strains(panel, method, point * panel.thickness)
@@ -127,12 +129,13 @@ def _sines(span: float, terms: int, at: Floats, derivative: int) -> Floats:
 
 
 def _products(span: float, terms: int, at: Floats, weights: Floats | float) -> Floats:
-    """[i, j] holds each sine's i-th derivative times each one's j-th, summed over weighted places."""
+    """Sum over weighted places each sine's i-th derivative times each one's j-th, as [i, j]."""
     values = np.array([_sines(span, terms, at, derivative) for derivative in range(3)])
     sums: Floats = np.einsum("imp,jnp->ijmn", values * weights, values)
     return sums
 
 
 def _integrals(span: float, terms: int) -> Floats:
+    """Integrate the same products over the whole span."""
     nodes, weights = np.polynomial.legendre.leggauss(3 * terms + 12)
     return _products(span, terms, (nodes + 1) * span / 2, weights * span / 2)

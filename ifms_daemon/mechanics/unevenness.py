@@ -48,10 +48,11 @@ def across_modes(influence: Influence) -> Floats:
     """
     centring = np.eye(len(influence.y)) - 1 / len(influence.y)
     variances, modes = np.linalg.eigh(centring @ correlation_across(influence) @ centring)
-    strong = np.flatnonzero(variances > 1e-3 * variances[-1])[::-1]
+    strong = np.flatnonzero(variances > 5e-3 * variances[-1])[::-1]
     return np.asarray((modes[:, strong] * np.sqrt(variances[strong])).T)
 
 
+@lru_cache(maxsize=4)
 def correlation_across(influence: Influence) -> Floats:
     """Return the correlation between strips, averaged over the range of lengths."""
     lengths = np.interp((np.arange(6) + 0.5) / 6, (0, 1), LENGTH_ACROSS_RANGE_M)

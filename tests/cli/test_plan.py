@@ -4,8 +4,23 @@ import pytest
 
 from tests.support.parts import DATA
 
+ONE_RIB = """
+[plate]
+height_m = 0.4
+width_m = 0.6
+face_thickness_m = 0.02
+rib_x_m = [0.2]
+rib_height_m = 0.08
+rib_thickness_m = 0.012
 
-def test_the_best_gauges_are_those_under_the_ice(ifms, tmp_path):
+[gauges]
+H = { kind = "horizontal", x_m = 0.2 }
+V = { kind = "vertical", x_m = 0.1 }
+"""
+
+
+def test_on_even_ice_the_best_gauges_are_those_under_it(ifms, tmp_path, monkeypatch):
+    monkeypatch.setenv("IFMS_ICE__PATCHINESS", "0")
     ice = ("--depths", "0.4,0.8", "--thickness", "0.25,0.35", "--best", 3, "--gauges", "h5,H7")
     done = ifms("plan", "--config", DATA / "storm.toml", *ice, "--json", "--plot", tmp_path / "plan.svg")
     sets = {row["set"]: row for row in json.loads(done.stdout)["sets"]}
@@ -17,11 +32,22 @@ def test_the_best_gauges_are_those_under_the_ice(ifms, tmp_path):
     assert "<svg" in (tmp_path / "plan.svg").read_text()
 
 
-def test_a_new_plate_may_have_more_gauges_than_are_fitted(ifms):
-    done = ifms("plan", "--config", DATA / "small.toml", "--best", 11, "--new-plate", "--no-band", "--json")
-    fitted, new = json.loads(done.stdout)["sets"]
-    assert new["gauges"][:3] == ["bay0", "rib0", "bay1"]
+def test_a_new_plate_gets_shear_gauges_and_is_told_what_a_pair_buys(ifms, tmp_path):
+    (tmp_path / "plate.toml").write_text(ONE_RIB)
+    done = ifms(
+        "plan", "--config", tmp_path / "plate.toml", "--best", 4, "--new-plate", "--pairs", 1, "--json"
+    )
+    answer = json.loads(done.stdout)
+    (fitted, new), (pair,) = answer["sets"], answer["added_pairs"]
+    assert len(new["gauges"]) == 4
+    assert any(name.startswith("shear") for name in new["gauges"])
     assert new["line_load_p90_percent"] < fitted["line_load_p90_percent"]
+    assert pair["pair"] == ["shear0L", "shear0R"]
+    bought = fitted["line_load_p90_percent"] - pair["line_load_p90_percent"]
+    assert 3 < pair["line_load_buys"] == pytest.approx(bought, abs=0.11)
+    assert all(
+        row["line_load_p5_percent"] < 0 < row["line_load_p95_percent"] for row in answer["signed_errors"]
+    )
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from ifms_daemon.mechanics.footprints import patch_strain, ring_strain
 from ifms_daemon.mechanics.plate import Gauge
 from ifms_daemon.mechanics.solid import solid_influence
 from ifms_daemon.mechanics.strip import strip_influence
+from ifms_daemon.store.plate_models import ensure_influence
 from tests.support.plates import UNEVEN, columns_of, model_of, plate_named
 
 
@@ -22,7 +23,7 @@ def misses(name, model):
 
 @pytest.mark.parametrize("name", ["ifms", "small"])
 def test_solid_model_matches_an_independent_one(name):
-    for kind, miss in misses(name, solid_influence(plate_named(name))):
+    for kind, miss in misses(name, model_of(name)):
         assert miss < (0.005 if kind == "horizontal" else 0.025)
 
 
@@ -57,7 +58,7 @@ def test_a_central_load_strains_a_rib_as_on_a_clamped_beam():
     assert third / whole == approx(19 / 9, rel=0.05)
 
 
-def test_a_ring_is_a_disc_less_its_hole_and_sides_are_alike():
+def test_a_ring_is_a_disc_less_its_hole_and_a_centre_line_gauge_feels_both_sides_alike():
     plate, model = plate_named("ifms"), model_of("ifms")
     disc, hole = (ring_strain(plate, model, 0.61, size, size / 2) * size**2 for size in (0.3, 0.2))
     ring = ring_strain(plate, model, 0.61, 0.3, 0.05)
@@ -70,3 +71,27 @@ def test_a_footprint_needs_the_plate_under_it():
     plate = plate_named("ifms")
     with pytest.raises(ValueError, match=r"0\.050 m beyond"):
         patch_strain(plate, model_of("ifms"), 0.05, 0.2, 0.2)
+
+
+@pytest.mark.parametrize(("model_for", "share"), [(ensure_influence, 0.015), (strip_influence, 0.16)])
+def test_shear_gauges_and_loads_to_one_side_match_an_independent_model(model_for, share):
+    plate, cases = plate_named("ifms-shear"), columns_of("shear.csv")
+    for case in range(5):
+        top, bottom, left, right = (cases[name][case] for name in ("top_m", "bottom_m", "from_y_m", "to_y_m"))
+        height, width = bottom - top, right - left
+        per_newton = patch_strain(plate, model_for(plate), top + height / 2, height, width, left + width / 2)
+        expected = np.array([cases[gauge.name][case] for gauge in plate.gauges])
+        assert per_newton * height * width * 1e12 == approx(expected, abs=share * expected[9:].max())
+
+
+def test_gauges_off_the_centre_line_mirror_each_other_and_read_near_beam_theory():
+    places = [("horizontal", 0.2, 0.08), ("shear", 0.2, 0.2), ("vertical", 0.1, 0.1)]
+    gauges = tuple(Gauge("", kind, x, side * y) for kind, x, y in places for side in (-1, 1))
+    plate = replace(UNEVEN, height=0.4, rib_x=(0.2,), gauges=gauges)
+    model = solid_influence(plate)
+    for left, right in model.surface.reshape(3, 2, *model.surface.shape[1:]):
+        assert left == approx(right[:, ::-1], abs=1e-6 * right.max())
+        assert model.y[right.max(axis=0).argmax()] > 0.03
+    # A rib between two pinned edges carries less than its strip, but the same load at both gauges.
+    horizontal, shear = (model.strain_under(np.ones_like(model.x)) / sbt_strain_per_pa(plate))[[0, 2]]
+    assert shear == approx(horizontal, rel=0.2)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.benchmarks.sampling import misses
+from tests.support.sampling import misses
 
 
 def test_a_triangular_pulse_is_missed_by_what_its_slope_and_the_rate_give():

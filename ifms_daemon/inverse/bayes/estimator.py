@@ -22,8 +22,8 @@ _USUAL_PA = 5e5
 _FAINT_PA = 3e4
 # A mixture is made for one ratio of strain to noise, and a scan takes the nearest. Faint strain may be a
 # zero's error, so there the mixture is slower to explain it by a heavy load out of the gauges' sight.
-_SIGNAL_TO_NOISE = (12, 36, 110, 500)
-_CAUTION = (4.0, 2.0, 1.0, 0.5)
+_SIGNAL_TO_NOISE = (12, 36, 100, 250, 700)
+_CAUTION = (4.0, 2.0, 1.0, 0.7, 0.5)
 _BETWEEN = np.sqrt(np.multiply(_SIGNAL_TO_NOISE[:-1], _SIGNAL_TO_NOISE[1:]))
 # The band is left where the misfit exceeds the number of gauges by this, and ice elsewhere is far likelier.
 _POOR_FIT = 21
@@ -178,7 +178,7 @@ def _new_mixture(
 ) -> Mixture:
     prior, responses = _responses(influence, gauges, band, errors.patchiness)
     size = np.median(np.array(errors.noise)[list(gauges)]) * _SIGNAL_TO_NOISE[level]
-    noise = errors.noise_covariance(gauges) / size**2
+    noise = errors.relative_covariance(gauges, float(size))
     return Mixture(prior, responses, noise, errors.gain_covariance(gauges), _CAUTION[level])
 
 

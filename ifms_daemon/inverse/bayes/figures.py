@@ -10,8 +10,9 @@ from ifms_daemon.inverse.linear import centre_of
 Z90 = 1.645
 # The mixture overstates small errors. At the usual spread, these many of its deviations hold a little over
 # 90 % of `trial_loads`, which leaves room for other shapes: local peak and line load, by whether banded.
+# Wider spreads take more of them, up to a limit.
 _DEVIATIONS = {True: np.array([[1.52], [1.4]]), False: np.array([[1.44], [1.14]])}
-_MOST_DEVIATIONS = 1.8
+_MOST_DEVIATIONS = np.array([[1.77], [1.65]])
 _USUAL_SPREAD = np.array([[0.05], [0.01]])
 # The wider the spread, the further an estimate lies below the mean: but only so far. The widest spreads come
 # from a few heavy loads out of the gauges' sight, and must not pull down the load that they do see.
@@ -22,9 +23,10 @@ _SHIFTED = np.array([[1], [0]])
 
 
 def mixture_figures(found: Posterior, size: Floats, height: float, *, banded: bool) -> Floats:
-    """Each figure is taken as lognormal, and given at the value with the least expected error in proportion.
+    """Return the rows for scans whose strain has the length `size`, taking each figure as log-normal.
 
-    The mean would read high with few gauges, where a zone of high pressure could hide between two of them.
+    The line load is the median. The local peak is the value with the least expected error in proportion: its
+    mean would read high with few gauges, where a zone of high pressure could hide between two of them.
     """
     means = np.array([np.maximum(found.local_peak, np.finfo(float).eps), found.line_load])
     spread = np.sqrt(np.log1p(np.array([found.local_peak_variance, found.line_load_variance]) / means**2))
@@ -42,8 +44,10 @@ def mixture_figures(found: Posterior, size: Floats, height: float, *, banded: bo
 
 
 def linear_figures(linear: Smooth, strain: Floats) -> Floats:
+    """Return the rows from a smooth estimate, whose errors are normal."""
     figures = linear.operator.refine(strain)
-    local, line = figures.local_peak, figures.line_load
-    wide, long = Z90 * linear.local_peak_error, Z90 * linear.line_load_error
-    peak = np.maximum(figures.peak, local)
-    return np.array([peak, local, line, figures.centre, local - wide, local + wide, line - long, line + long])
+    both_sides = Z90 * np.array([[-1], [1]])
+    local_ends = figures.local_peak + both_sides * linear.local_peak_error
+    line_ends = figures.line_load + both_sides * linear.line_load_error
+    peak = np.maximum(figures.peak, figures.local_peak)
+    return np.array([peak, figures.local_peak, figures.line_load, figures.centre, *local_ends, *line_ends])

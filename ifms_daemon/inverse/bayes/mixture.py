@@ -14,7 +14,6 @@ from drivers.arrays import Bools, Floats
 from ifms_daemon.inverse.bayes.prior import ANY_STRENGTH, LAYERS, WAVES, Prior
 from ifms_daemon.inverse.bayes.responses import LINE_LOAD, MOMENT, WINDOWS, Responses
 
-_MODEL_ERROR = 0.002  # of the whole strain's length
 _LEAST_DOF = 8
 # The highest of several uncertain windows is expected above the highest estimate, by this many deviations.
 _HIGHEST_OF_MANY = 0.3
@@ -36,7 +35,6 @@ class Posterior:
     line_load_variance: Floats
     moment_across: Floats  # about the centre line
     across_known: Floats  # the share of that moment's variance that the gauges explain
-    patch_variance: Floats
 
     def take(self, scans: Bools) -> "Posterior":
         return Posterior(*(getattr(self, each.name)[scans] for each in fields(self)))
@@ -48,7 +46,7 @@ class Mixture:
     def __init__(
         self, prior: Prior, responses: Responses, noise: Floats, gains: Floats, caution: float
     ) -> None:
-        """Prepare from the covariances of the noise, for strain of unit length, and of the gauges' gains.
+        """Prepare from the covariances of the errors on strain of unit length and of the gauges' gains.
 
         A load that the gauges hardly feel needs a high pressure. Its weight goes as pressure^-caution.
         """
@@ -56,7 +54,7 @@ class Mixture:
         count = len(strain)
         pattern = strain[:, :, :1] / ANY_STRENGTH
         covariance = strain @ strain.swapaxes(1, 2) + responses.unevenness[:, :-1, :-1]
-        covariance += noise + _MODEL_ERROR**2 * np.eye(len(noise)) + pattern * gains * pattern.swapaxes(1, 2)
+        covariance += noise + pattern * gains * pattern.swapaxes(1, 2)
         self._whiten = _inverse_of_lower(np.linalg.cholesky(covariance).astype(np.float64))
         self._seen = self._whiten @ strain
         explained = responses.figures @ self._seen.swapaxes(1, 2)
@@ -66,9 +64,7 @@ class Mixture:
         seen_across = self._whiten @ responses.unevenness[:, :-1, -1:]
         self._moment_across = (seen_across.swapaxes(1, 2) @ self._whiten)[:, 0]
         all_across = np.maximum(responses.unevenness[:, -1, -1], np.finfo(float).tiny)
-        self._by_weight = np.array(
-            [np.ones(count), _squared_length(seen_across[..., 0]) / all_across, responses.patch_variance]
-        )
+        self._by_weight = np.array([np.ones(count), _squared_length(seen_across[..., 0]) / all_across])
         self._windows = rows[:, WINDOWS].swapaxes(0, 1).copy()
 
         variance = _squared_length(responses.figures) - _squared_length(explained)
@@ -101,10 +97,10 @@ class Mixture:
         parts = [self._sums(strain[:, start : start + step]) for start in range(0, strain.shape[1], step)]
         sums = np.concatenate(parts, axis=1)
         means = sums[1:] / np.where(sums[0] > 0, sums[0], np.nan)
-        misfit, local_within, line_within, local, local_square, line, line_square, peak, moment = means[:-3]
+        misfit, local_within, line_within, local, local_square, line, line_square, peak, moment = means[:-2]
         variances = local_within + local_square - local**2, line_within + line_square - line**2
         return Posterior(
-            sums[0], misfit - self._dof, peak, local, line, moment, *np.maximum(variances, 0), *means[-3:]
+            sums[0], misfit - self._dof, peak, local, line, moment, *np.maximum(variances, 0), *means[-2:]
         )
 
     def profiles(self, strain: Floats, depths: Floats) -> tuple[Floats, Floats]:
@@ -138,7 +134,7 @@ class Mixture:
         weighted_local = weight * local
         weighted_line = weight * line_load
         each = np.ones(len(weight))
-        total, *others = self._by_weight @ weight
+        total, across_known = self._by_weight @ weight
         return np.array(
             [
                 total,
@@ -150,7 +146,7 @@ class Mixture:
                 self._peak_ratio @ weighted_local,
                 (self._moment.T @ weight * strain).sum(axis=0),
                 (self._moment_across.T @ weight * strain).sum(axis=0),
-                *others,
+                across_known,
             ]
         )
 

@@ -22,6 +22,10 @@ WAVES = np.cos(np.pi * np.outer(np.arange(12), THROUGH_ICE))
 ANY_STRENGTH = 5.0
 
 _THINNEST = 0.03
+# The range of patchiness is a guess, so a few prototypes lie far beyond it. They widen the intervals of a
+# scan that the others can't explain, such as one under a few hot spots.
+_WILD_SHARE = 0.06
+_WILD_VARIANCE = 2.0
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -39,7 +43,10 @@ class Prior:
         """Return the variance of each prototype's patchy field. None spreads them over the likely range."""
         shares = _even_points(self.weight.size, (23,)).reshape(self.weight.shape)
         low, high = PATCHINESS_RANGE if patchiness is None else (patchiness, patchiness)
-        return np.log1p((low + (high - low) * shares) ** 2)
+        variance = np.log1p((low + (high - low) * np.minimum(shares / (1 - _WILD_SHARE), 1)) ** 2)
+        return (
+            np.where(shares > 1 - _WILD_SHARE, _WILD_VARIANCE, variance) if patchiness is None else variance
+        )
 
 
 def prior_on(band: Band, height: float) -> Prior:
@@ -80,7 +87,7 @@ def _prototypes(extents: int, each: int, rough: float) -> tuple[Floats, Floats, 
     double = kind > 0.6
 
     # Some single zones have sharp edges, and bear alone. The gauges can hardly tell them from rounded ones.
-    sharp = ~full & ~double & (balance < 0.3)
+    sharp = ~full & ~double & (balance < 0.5)
     steepness = np.where(sharp, 12, 2)
     widening = np.where(sharp, 1.2, 1)
 

@@ -22,6 +22,8 @@ from ifms_daemon.mechanics.unevenness import (
 # The rows of `Responses.figures`. The rest are mean pressures over windows through the ice.
 LINE_LOAD, MOMENT, WINDOWS = 0, 1, slice(2, None)
 
+_PROTOTYPES_AT_ONCE = 32
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Responses:
@@ -35,7 +37,6 @@ class Responses:
     pressure: Floats
     local_peak: Floats
     peak: Floats
-    patch_variance: Floats
     roughness: Floats  # the prior's, with that of the patches
     # The covariance that unevenness gives the strains and, last, the load's moment about the centre line.
     unevenness: Floats
@@ -80,22 +81,21 @@ def responses_of(
         pressure,
         local_peak * pressure,
         peak * pressure,
-        variance.ravel(),
         roughness,
         unevenness,
     )
 
 
-def _layer_correlation(prior: Prior) -> Floats:
+def _layer_correlation(thickness: Floats) -> Floats:
     """Return the patchy field's correlation between layers, as (extents, layers, layers)."""
-    apart = prior.thickness[:, None, None] * (THROUGH_ICE[:, None] - THROUGH_ICE)
+    apart = thickness[:, None, None] * (THROUGH_ICE[:, None] - THROUGH_ICE)
     return np.asarray(np.exp(-0.5 * (apart / LENGTH_DOWN_M) ** 2))
 
 
 def _mean_field_waves(prior: Prior, influence: Influence) -> Floats:
     """Return each wave's variance in the mean across the width of a unit field, as (extents, waves)."""
     projection = WAVES / (WAVES**2).sum(axis=1, keepdims=True)
-    variance = (projection @ _layer_correlation(prior) * projection).sum(axis=2)
+    variance = (projection @ _layer_correlation(prior.thickness) * projection).sum(axis=2)
     return np.asarray(correlation_across(influence).mean() * np.maximum(variance, 0))
 
 
@@ -105,19 +105,28 @@ def _unevenness(prior: Prior, influence: Influence, gauges: tuple[int, ...]) -> 
     lines = np.concatenate(
         (mode_lines(influence)[:, list(gauges)], np.outer(arms, np.ones_like(influence.x))[:, None]), axis=1
     ).swapaxes(0, 1)
-    layers = _layer_integrals(lines.reshape(-1, len(influence.x)), influence.cell, prior.top, prior.thickness)
-    felt = layers[:, None] * prior.shape[:, :, None]
-    spread = felt @ _layer_correlation(prior)[:, None]
-    by_row = (prior.weight.size, len(lines), -1)
-    return np.asarray(spread.reshape(by_row) @ felt.reshape(by_row).swapaxes(1, 2))
+    flat = lines.reshape(-1, len(influence.x))
+    covariance = np.empty((*prior.weight.shape, len(lines), len(lines)))
+    # A few extents at a time: all at once would add 20 MB to the daemon.
+    step = -(-_PROTOTYPES_AT_ONCE // prior.weight.shape[1])
+    for start in range(0, len(prior.top), step):
+        own = slice(start, start + step)
+        layers = _layer_integrals(flat, influence.cell, prior.top[own], prior.thickness[own])
+        felt = layers[:, None] * prior.shape[own, :, None]
+        spread = felt.reshape(len(felt), -1, LAYERS) @ _layer_correlation(prior.thickness[own])
+        by_row = (*felt.shape[:2], len(lines), -1)
+        covariance[own] = spread.reshape(by_row) @ felt.reshape(by_row).swapaxes(2, 3)
+    return covariance.reshape(-1, len(lines), len(lines))
 
 
 def _layer_integrals(lines: Floats, cell: float, top: Floats, thickness: Floats) -> Floats:
     """Integrate each line over each layer of each extent, as (..., lines, layers)."""
     above = np.cumsum(np.pad(lines, ((0, 0), (1, 0))), axis=1) * cell
     edges = top[..., None] + thickness[..., None] * np.linspace(0, 1, LAYERS + 1)
-    cells = np.arange(above.shape[1]) * cell
-    return np.diff(np.stack([np.interp(edges, cells, line) for line in above], axis=-2))
+    position = np.clip(edges / cell, 0, lines.shape[1])
+    whole = np.minimum(position.astype(np.int64), lines.shape[1] - 1)
+    integrals = above[:, whole] + lines[:, whole] * ((position - whole) * cell)
+    return np.ascontiguousarray(np.moveaxis(np.diff(integrals), 0, -2))
 
 
 def _window_means(thickness: Floats, windows: int) -> Floats:

@@ -48,6 +48,7 @@ class _Series:
 
 
 def opit1(plate: Plate, gauges: tuple[int, ...], reach: Reach) -> LinearOperator:
+    """Build OPIT I's operator."""
     x, modes = _places(plate, gauges)
     matrix = opt1_matrix(plate, x, modes)
     while np.linalg.cond(matrix) > _WORST_CONDITION:
@@ -58,7 +59,7 @@ def opit1(plate: Plate, gauges: tuple[int, ...], reach: Reach) -> LinearOperator
 def opit2(
     plate: Plate, gauges: tuple[int, ...], band: Band, tsve_floor: float, reach: Reach
 ) -> LinearOperator | None:
-    """None if the gauges can't feel the band."""
+    """Build OPIT II's operator, or return None if the gauges can't feel the band."""
     top = max(band.top, 0)
     thickness = min(band.top + band.thickness, plate.height) - top
     if not thickness > 0:
@@ -72,17 +73,17 @@ def opit2(
 
 
 def tsve_terms(matrix: Floats, floor: float) -> int:
-    """Truncated singular value expansion: as many leading terms as singular values above the floor."""
+    """Count the leading terms to keep: as many as there are singular values above the floor (TSVE)."""
     return max(1, int((np.linalg.svd(matrix, compute_uv=False) > floor).sum()))
 
 
 def _inverse(matrix: Floats) -> Floats:
-    """By least squares."""
+    """Invert by least squares."""
     return np.linalg.pinv(matrix).astype(np.float64)
 
 
 def _places(plate: Plate, gauges: tuple[int, ...]) -> tuple[Floats, int]:
-    """With the number of modes that they can tell apart: a second gauge on a rib adds none."""
+    """Return the gauges' depths, and how many modes they tell apart: a second gauge on a rib adds none."""
     x = [plate.gauges[gauge].x for gauge in gauges]
     return np.array(x), len({nearest_rib(plate, each) for each in x})
 
@@ -90,6 +91,7 @@ def _places(plate: Plate, gauges: tuple[int, ...]) -> tuple[Floats, int]:
 def _operator(
     plate: Plate, gauges: tuple[int, ...], matrix: Floats, band: Band, terms: int | None, reach: Reach
 ) -> LinearOperator:
+    """Turn a matrix from pressure terms to strains into an operator."""
     top, thickness = band.top, band.thickness
     series = _Series(top, thickness, _inverse(matrix))
     steps = _POINTS_A_TERM * len(series.coefficients)
@@ -103,7 +105,7 @@ def _operator(
     )
     # Late terms rest on faint gauges. Noise has no shape to find, so it gets the first term alone.
     noisy = matrix.shape[1] > 1 and np.linalg.norm(rows.points * reach.noise, axis=1).max() > _NOISIEST
-    quieten = matrix[:, :1] @ _inverse(matrix[:, :1]) if noisy else None
+    noise_filter = matrix[:, :1] @ _inverse(matrix[:, :1]) if noisy else None
     return LinearOperator(
-        gauges, terms, plate.height, rows, series.moment(), series.pressure_at, reach, quieten
+        gauges, terms, plate.height, rows, series.moment(), series.pressure_at, reach, noise_filter
     )

@@ -15,11 +15,12 @@ from ifms_daemon.mechanics.plate import Plate
 
 
 def sbt(plate: Plate, gauges: tuple[int, ...], reach: Reach) -> LinearOperator:
-    """The gauges must be of one kind."""
+    """Build the operator, from gauges that are all horizontal or all vertical."""
     edges = np.array(supports(plate))
     if plate.gauges[gauges[0]].kind == "horizontal":
         edges = np.array([0, *(edges[1:-2] + edges[2:-1]) / 2, plate.height])
-    middles, heights = (edges[:-1] + edges[1:]) / 2, np.diff(edges)
+    middles = (edges[:-1] + edges[1:]) / 2
+    heights = np.diff(edges)
 
     def strip_of(x: Floats) -> np.ndarray:
         return np.searchsorted(edges[1:-1], x)

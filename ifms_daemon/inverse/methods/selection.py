@@ -29,7 +29,7 @@ def operator_for(
     noise: tuple[float, ...],
     tsve_floor: float,
     common_noise: float = 0.0,
-    patchiness: float | None = 0.0,
+    patchiness: float | None = None,
 ) -> Operator | None:
     """Return the method's operator, or None where it can't run.
 

@@ -1,3 +1,5 @@
+"""The Bayesian inverse where the settings say that the ice is even across the width."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +10,9 @@ from ifms_daemon.inverse.bayes.estimator import bayes
 from ifms_daemon.inverse.cases import invert_cases
 from ifms_daemon.inverse.error_model import ErrorModel
 from ifms_daemon.inverse.operator import Band
-from ifms_daemon.inverse.trial import Score, Trial
-from ifms_daemon.inverse.trial_loads import IceRange, random_loads
+from ifms_daemon.inverse.trial import Score
+from ifms_daemon.inverse.trial_loads import random_loads
+from tests.support.patchy import trial_on
 from tests.support.plates import (
     gauges_named,
     model_of,
@@ -41,14 +44,6 @@ def check(score, every_gauge_and_band, limit):
         assert score.line_load.p90 < 0.02
 
 
-def trial_on(name, ice=None, uncertainty=0.02, noise=1e-6):
-    plate = plate_named(name)
-    ice, noise = ice or IceRange.usual(plate.height), noise * np.ones(len(plate.gauges))
-    return Trial.random(
-        model_of(name), ice, noise, uncertainty=uncertainty, seed=71, patchiness=0, loads_each=12
-    )
-
-
 @pytest.mark.parametrize(("name", "gauges", "band_known", "limit"), CASES)
 def test_accuracy_on_an_independent_models_loads(name, gauges, band_known, limit):
     strain, bands, truth = reference_cases(name, f"random-{name}.csv", gauges)
@@ -63,7 +58,7 @@ def test_accuracy_on_an_independent_models_loads(name, gauges, band_known, limit
     [*CASES, ("uneven", None, True, 0.08), ("uneven", None, False, 0.12)],
 )
 def test_accuracy_on_other_loads_and_plates(name, gauges, band_known, limit):
-    score = trial_on(name).score(
+    score = trial_on(name, 0).score(
         operators("bayes", name, 0), gauges_named(name, gauges), band_known=band_known
     )
     check(score, band_known and not gauges, limit)
@@ -71,16 +66,14 @@ def test_accuracy_on_other_loads_and_plates(name, gauges, band_known, limit):
 
 @pytest.mark.parametrize("uncertainty", [0.005, 0.08])
 def test_intervals_hold_with_other_uncertainties_of_the_band(uncertainty):
-    score = trial_on("ifms", uncertainty=uncertainty).score(operators("bayes", "ifms", 0), ALL)
+    score = trial_on("ifms", 0, uncertainty=uncertainty).score(operators("bayes", "ifms", 0), ALL)
     assert 0.83 < score.local_peak.held < 0.98
     assert 0.83 < score.line_load.held < 0.98
 
 
 def test_four_gauges_do_not_read_high():
-    trial, unread = trial_on("ifms"), [1, 3, 6, 7, 8]
-    trial.strain[unread] = np.nan
-    found = invert_cases(operators("bayes", "ifms", 0), trial.strain, trial.bands)
-    assert np.median(found.local_peak / trial.loads.local_peak) == approx(1, abs=0.018)
+    score = trial_on("ifms", 0).score(operators("bayes", "ifms", 0), gauges_named("ifms", "H1 H3 H5 H7"))
+    assert np.median(score.local_peak.signed) == approx(0, abs=0.018)
 
 
 def test_one_gauge_alone_does_not_belittle_the_load_on_it():
@@ -90,8 +83,8 @@ def test_one_gauge_alone_does_not_belittle_the_load_on_it():
     assert figures.intervals.line_load_low < 6.4e5 < figures.intervals.line_load_high
 
 
-def test_most_intervals_hold_for_sharp_edged_contact():
-    assert strip_score().local_peak.held > 0.7
+def test_intervals_hold_for_sharp_edged_contact():
+    assert strip_score().local_peak.held > 0.83
 
 
 def test_a_storms_windows_are_within_their_intervals():
@@ -103,7 +96,7 @@ def test_a_storms_windows_are_within_their_intervals():
 
 def test_a_noisy_gauge_counts_for_less():
     noise = np.where(np.arange(9) == 2, 60e-6, 1e-6)
-    trial = trial_on("ifms", noise=noise)
+    trial = trial_on("ifms", 0, noise=tuple(noise))
     told = trial.score(operators("bayes", "ifms", 0, noise), ALL)
     assert told.line_load.p90 < trial.score(operators("bayes", "ifms", 0), ALL).line_load.p90 / 2
     assert told.line_load.held > 0.85

@@ -87,3 +87,12 @@ def test_cancelling_ends_the_builder(monkeypatch):
         return started.pop()
 
     assert not asyncio.run(cancel()).is_running()
+
+
+def test_a_half_width_model_from_the_first_release_is_never_read(cache):
+    good = ensure_influence(TINY)
+    (file,) = cache.iterdir()
+    assert not file.name.startswith("plate-v1-")
+    np.savez(file, x=good.x, strain=good.strain, surface=good.surface[:, :, 30:])
+    models._loaded.clear()
+    assert load_influence(TINY) is None
