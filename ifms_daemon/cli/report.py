@@ -41,9 +41,11 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(arguments.out, "is no name for an HTML file", "End it in .html.")
     with whole_file(arguments.out) as file, source_of(arguments) as source:
         from ifms_daemon.report.findings import gather
-        from ifms_daemon.report.layout import report_page
 
         findings = gather(source, *period_of(arguments), arguments.events, arguments.weather)
+        # Matplotlib is loaded only here, so that the processes that compute the period don't carry it.
+        from ifms_daemon.report.layout import report_page
+
         file.write(report_page(findings).encode())
     print(f"Wrote {arguments.out}", file=sys.stderr)
     return 0

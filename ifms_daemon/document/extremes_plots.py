@@ -22,6 +22,7 @@ from ifms_daemon.inverse.operator import LOCAL_HEIGHT_M
 
 
 def draw_return_levels(axes: Axes, extremes: Extremes) -> None:
+    """Draw the independent peaks against their return periods, with the fitted tail."""
     if not extremes.peaks:
         return _say_why_empty(axes, "Exceedance", "no ice event")
     peaks, rate = exceedance(extremes.local_peaks, extremes.winters)
@@ -35,11 +36,13 @@ def draw_return_levels(axes: Axes, extremes: Extremes) -> None:
     axes.plot(1 / rate, peaks * 1e-6, "o", color=INK, markersize=3, label="independent events")
     axes.set(title="Exceedance", xscale="log", xlabel="return period, winters", ylabel="local peak, MPa")
     axes.set_ylim(bottom=0)
+    plain_log_axis(axes.xaxis)
     legend_outside(axes, ncols=2)
     return None
 
 
 def draw_pressure_area(axes: Axes, extremes: Extremes) -> None:
+    """Draw the independent peaks against their loaded area, beside the design codes."""
     width = extremes.width
     banded = [(peak.thickness, peak.line_load) for peak in extremes.peaks if peak.thickness]
     heights = np.geomspace(0.1, max(1.5, *(thickness for thickness, _ in banded), 0), 60)
@@ -61,6 +64,7 @@ def draw_pressure_area(axes: Axes, extremes: Extremes) -> None:
 
 
 def draw_spectrum(axes: Axes, extremes: Extremes) -> None:
+    """Draw the measured force spectrum beside the cone model's."""
     if not (found := extremes.spectrum):
         return _say_why_empty(axes, "Force spectrum", "too few evenly spaced scans under load")
     axes.loglog(found.frequency, found.density * 1e-6, color=INK, label=f"measured at {found.rate:g} Hz")
@@ -68,11 +72,14 @@ def draw_spectrum(axes: Axes, extremes: Extremes) -> None:
     axes.loglog(found.frequency, found.model_density * 1e-6, color=ORANGE, label=model)
     axes.set(title="Force spectrum", xlabel="frequency, Hz", ylabel="density, kN²/Hz")
     axes.set_ylim(bottom=max(found.density.min() / 10, found.density.max() / 1e6) * 1e-6)
+    plain_log_axis(axes.xaxis)
+    plain_log_axis(axes.yaxis)
     legend_outside(axes, ncols=2)
     return None
 
 
 def draw_cycles(axes: Axes, extremes: Extremes) -> None:
+    """Draw how many strain cycles of each range each gauge saw."""
     counted = {name: cycles for name, cycles in extremes.cycles.items() if cycles.count}
     if not counted:
         return _say_why_empty(axes, "Rainflow cycles", "no cycle above the noise")

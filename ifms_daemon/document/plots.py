@@ -5,6 +5,7 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullLocator
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike, NDArray
 
@@ -67,6 +68,16 @@ _STYLE: Any = {
 _METADATA: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
+@dataclass(frozen=True, slots=True)
+class Margins:
+    """The room for labels and legends around a figure's plots, in inches."""
+
+    left: float = 0.7
+    right: float = 0.15
+    top: float = 0.3
+    bottom: float = 0.5
+
+
 @contextmanager
 def plot_style() -> Iterator[None]:
     """Apply the shared style to the figures made inside. It also serves as a decorator."""
@@ -74,9 +85,23 @@ def plot_style() -> Iterator[None]:
         yield
 
 
-def new_figure(width: float = 9, height: float = 4) -> Figure:
-    """Make a figure of this size in inches. It needs no closing."""
-    return Figure(figsize=(width, height), layout="constrained")
+def new_figure(width: float = 9, height: float = 4, margins: Margins | None = None) -> Figure:
+    """Make a figure of this size in inches. It needs no closing.
+
+    Without `margins`, they are fitted to the labels, which more than doubles the time to draw it.
+    """
+    if margins is None:
+        return Figure(figsize=(width, height), layout="constrained")
+    figure = Figure(figsize=(width, height))
+    figure.subplots_adjust(
+        margins.left / width,
+        margins.bottom / height,
+        1 - margins.right / width,
+        1 - margins.top / height,
+        wspace=0.18,
+        hspace=0.3,
+    )
+    return figure
 
 
 def as_dates(time_us: ArrayLike) -> NDArray[np.datetime64]:
@@ -102,10 +127,11 @@ def time_axis(axes: Axes) -> None:
 
 
 def plain_log_axis(axis: Axis) -> None:
-    """Label a logarithmic axis with plain numbers, at 1, 2 and 5 times each power of ten."""
-    axis.set_major_formatter("{x:,g}")
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axis.set_minor_formatter(NullFormatter())
+    """Label a logarithmic axis with plain numbers: powers of ten, and 2 and 5 times them if there is room."""
+    low, high = axis.get_view_interval()
+    axis.set_major_formatter("{x:,.9g}")
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+    axis.set_minor_locator(NullLocator())
 
 
 def series_style(index: int) -> dict[str, Any]:

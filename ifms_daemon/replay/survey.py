@@ -20,7 +20,11 @@ _DAY_S = 86400
 
 
 class Survey:
-    """A season with `winter_days` of usable scans or more counts as one winter, a shorter one in part."""
+    """Collects independent events, the time observed, the force's spectrum and each gauge's strain cycles.
+
+    A season with `winter_days` of usable scans or more counts as one winter, a shorter one in part. Cycles
+    take time, and memory that grows with the record, so `count_cycles` can leave them out.
+    """
 
     def __init__(
         self,
@@ -29,6 +33,7 @@ class Survey:
         threshold_mpa: float | None = None,
         separation_s: float = SEPARATION_S,
         winter_days: float = WINTER_DAYS,
+        count_cycles: bool = True,
     ) -> None:
         self._settings = settings
         self._winter_s = winter_days * _DAY_S
@@ -39,19 +44,21 @@ class Survey:
         self._spacing = Spacing(settings)
         self._observed_us: Counter[int] = Counter()  # by the start of the season
         self._spectrum = SpectrumAverager()
-        self._counters = {gauge.name: CycleCounter() for gauge in settings.geometry.gauges}
+        self._counters = {gauge.name: CycleCounter() for gauge in settings.geometry.gauges if count_cycles}
 
     def add(self, output: Output) -> None:
+        """Take the pipeline's next output, in time order."""
         self._add_windows(output.records)
         scans = output.scans
         usable = ~np.isnan(scans.local_peak) & ~scans.test
         self._observed_us += self._by_season(self._spacing.push(scans.time_us, usable))
         force = np.where(scans.test, np.nan, scans.line_load * self._settings.plate.width_m)
         self._spectrum.add(scans.time_us / SECOND_US, force, scans.local_peak >= self._rule.start_mpa * 1e6)
-        for counter, strain, usable in zip(self._counters.values(), scans.strain, scans.usable, strict=True):
-            counter.add(strain[usable & ~scans.test])
+        for row, counter in enumerate(self._counters.values()):
+            counter.add(scans.strain[row, scans.usable[row] & ~scans.test])
 
     def result(self, return_winters: Sequence[float] = RETURN_WINTERS) -> Extremes:
+        """Return what was found so far, an event under way included."""
         by_season = self._observed_us + self._by_season(self._spacing.waiting())
         observed = [time_us / SECOND_US for time_us in by_season.values()]
         return Extremes(

@@ -83,7 +83,7 @@ def gather(
     drawn_from_us = from_us // step_us * step_us if start_us is None else from_us
     timeline = LoadTimeline(drawn_from_us, until_us, step_us, spacing_us)
     summary = Summary(settings)
-    survey = Survey(settings)
+    survey = Survey(settings, count_cycles=False)
     loaded = LoadedScans(settings)
     thickness = ThicknessHistory()
     negative = NegativeLoadFinder(settings.window)
@@ -128,7 +128,9 @@ def _scan_spacing_us(source: Source, start_us: int | None, end_us: int | None) -
 
 
 def _close_up(source: Source, event: IceEvent, around_us: int) -> CloseUp:
-    (window,) = next(source.records(event.peak_us, event.peak_us + 1, details=True)).windows()
-    scans = [output.scans for output in source.outputs(event.peak_us - around_us, event.peak_us + around_us)]
+    outputs = list(source.outputs(event.peak_us - around_us, event.peak_us + around_us, details=True))
+    at_peak = (output.records.between(event.peak_us, event.peak_us + 1) for output in outputs)
+    (window,) = next(filter(len, at_peak)).windows()
+    scans = [output.scans for output in outputs]
     time_us = np.concatenate([each.time_us for each in scans])
     return CloseUp(event, window, time_us, np.concatenate([each.line_load for each in scans]) * 1e-3)

@@ -1,7 +1,6 @@
 """The sections on the ice: its history, its highest events, what drove them, and their extremes."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,6 +16,7 @@ _TONES: dict[str, Tone] = {"good": "good", "suspect": "warn", "bad": "bad", "tes
 
 
 def history(findings: Findings) -> Html:
+    """Plot pressure, line load and thickness over the period."""
     caption = (
         f"The highest in each {duration(findings.timeline.width_us)}. The local peak is the highest mean "
         "pressure over any 0.15 m of height, averaged across the width. Grey is without data."
@@ -24,7 +24,8 @@ def history(findings: Findings) -> Html:
     return section("Pressure and thickness", embed(plots.history(findings), caption))
 
 
-def events(findings: Findings) -> Html:
+def events(findings: Findings, close_ups: Child) -> Html:
+    """List the highest events, above their close-ups."""
     settings = findings.source.settings
     events = findings.summary.events
     if not events:
@@ -49,13 +50,14 @@ def events(findings: Findings) -> Html:
         tag("p", f"The highest {len(rows)} of {len(events):,}.", class_="note")
         if len(events) > len(rows)
         else None,
-        (_close_up(findings, rank, each) for rank, each in enumerate(findings.close_ups, 1)),
+        close_ups,
     )
 
 
-def _close_up(findings: Findings, rank: int, shown: CloseUp) -> Iterator[Child]:
+def close_up(findings: Findings, rank: int, shown: CloseUp) -> list[Child]:
+    """Describe and plot one of the highest events."""
     window = shown.window
-    yield tag(
+    heading = tag(
         "h3",
         f"Event {rank}: ",
         moment(window.time_us),
@@ -77,9 +79,11 @@ def _close_up(findings: Findings, rank: int, shown: CloseUp) -> Iterator[Child]:
     ]
     if (across_m := window.fields.get("centre_y_m")) is not None:
         pairs.append(("Centre across the width", f"y = {across_m:+.2f} m from the centre line"))
-    yield facts(pairs + [("Flags", str(window.fields["flags"]))] * bool(window.fields["flags"]))
+    if flags := window.fields["flags"]:
+        pairs.append(("Flags", str(flags)))
     caption = f"Event {rank}: pressure down the plate in its highest scan, and the scans around it."
-    yield embed(plots.close_up(findings.source.settings, shown, findings.timeline.gap_over_us), caption)
+    figure = plots.close_up(findings.source.settings, shown, findings.timeline.gap_over_us)
+    return [heading, facts(pairs), embed(figure, caption)]
 
 
 def factors(findings: Findings) -> Html | None:
@@ -115,6 +119,7 @@ def factors(findings: Findings) -> Html | None:
 
 
 def extremes(findings: Findings) -> Html:
+    """Plot how long and how often each pressure was reached, and list the return levels."""
     extremes = findings.extremes
     window = findings.source.settings.window
     levels = [

@@ -14,6 +14,7 @@ from ifms_daemon.document.plots import (
     ORANGE,
     PURPLE,
     RED,
+    Margins,
     as_dates,
     legend_outside,
     new_figure,
@@ -31,10 +32,11 @@ _NO_DATA = "#e4e8ec"
 
 
 def history(findings: Findings) -> Figure:
+    """Draw the highest pressure, line load and thickness in each bin of the period."""
     timeline = findings.timeline
     settings = findings.source.settings
     alarms = settings.alarms
-    figure = new_figure(10, 6.2)
+    figure = new_figure(10, 6.2, Margins(right=0.65, top=0.45, bottom=0.55))
     pressure, load, ice = figure.subplots(3, sharex=True, height_ratios=(5, 2.5, 1.8))
     edges = as_dates(timeline.edges_us)
     highest = timeline.highest
@@ -117,7 +119,7 @@ def _number_events(axes: Axes, findings: Findings) -> None:
 
 def close_up(settings: Settings, shown: CloseUp, gap_over_us: float) -> Figure:
     """Draw an event's profile at its peak, and the line load of the scans around it."""
-    figure = new_figure(10, 3.2)
+    figure = new_figure(10, 3.2, Margins(bottom=0.85))
     profile, trace = figure.subplots(1, 2, width_ratios=(2, 3))
     window = shown.window
     height = settings.plate.height_m
@@ -175,7 +177,8 @@ def close_up(settings: Settings, shown: CloseUp, gap_over_us: float) -> Figure:
 
 
 def exceedance(findings: Findings) -> Figure:
-    figure = new_figure(10, 3.8)
+    """Draw the time spent at or above each pressure, and the peaks' return periods."""
+    figure = new_figure(10, 3.8, Margins(bottom=1.05))
     lasting, returning = figure.subplots(1, 2)
     seconds = findings.timeline.seconds_reaching
     lasting.semilogx(seconds[seconds > 0], LEVELS_MPA[seconds > 0], color=BLUE)
@@ -199,7 +202,8 @@ def exceedance(findings: Findings) -> Figure:
 
 
 def design(findings: Findings) -> Figure:
-    figure = new_figure(10, 3.8)
+    """Draw the peaks beside the design codes, and the force's spectrum."""
+    figure = new_figure(10, 3.8, Margins(bottom=1.25))
     area, spectrum = figure.subplots(1, 2)
     extremes_plots.draw_pressure_area(area, findings.extremes)
     extremes_plots.draw_spectrum(spectrum, findings.extremes)
@@ -207,7 +211,8 @@ def design(findings: Findings) -> Figure:
 
 
 def coverage(findings: Findings) -> Figure:
-    figure = new_figure(10, 1.9)
+    """Draw each quality's share of the time."""
+    figure = new_figure(10, 1.9, Margins(right=0.65, top=0.4, bottom=0.55))
     axes = figure.subplots()
     edges = as_dates(findings.timeline.edges_us)
     below = np.zeros(len(edges))

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from drivers.arrays import Bools, Floats
 from ifms_daemon.assess.cone.spectrum import PEAK_RATIO, VARIANCE_RATIO, force_spectrum
@@ -28,12 +27,12 @@ class MeasuredSpectrum:
 
     @property
     def model_force(self) -> float:
-        """The amplitude that gives the cone's spectrum the same variance."""
+        """Return the amplitude that gives the cone's spectrum the same variance."""
         return float(np.sqrt(self.variance / VARIANCE_RATIO))
 
     @property
     def model_period(self) -> float:
-        """The period that gives it the same peak frequency."""
+        """Return the period that gives the cone's spectrum the same peak frequency."""
         return PEAK_RATIO / self.peak_frequency
 
     @property
@@ -42,12 +41,14 @@ class MeasuredSpectrum:
 
 
 class SpectrumAverager:
+    """Averages the periodograms of a force that comes in pieces, for each scan rate apart."""
+
     def __init__(self) -> None:
         self._waiting = np.empty((3, 0))
         self._densities: dict[float, tuple[int, Floats]] = {}
 
     def add(self, time: Floats, force: Floats, loaded: Bools) -> None:
-        """NaN is a force that is unknown."""
+        """Take the next scans, in time order. An unknown force is NaN."""
         series = np.hstack((self._waiting, [time, force, loaded]))
         whole = series.shape[1] // SEGMENT * SEGMENT
         self._waiting = series[:, whole:].copy()
@@ -55,15 +56,32 @@ class SpectrumAverager:
         steps = np.diff(times, axis=1)
         step = steps.mean(axis=1)
         even = (np.abs(steps - step[:, None]) < 0.3 * step[:, None]).all(axis=1)
-        for row in np.flatnonzero(even & under_load.any(axis=1) & np.isfinite(forces).all(axis=1)):
-            rate = float(f"{1 / step[row]:.2g}")
-            density = scipy.signal.periodogram(forces[row], rate, "hann", detrend="linear")[1][1:]
-            count, total = self._densities.get(rate, (0, 0 * density))
-            self._densities[rate] = count + 1, total + density
+        usable = even & under_load.any(axis=1) & np.isfinite(forces).all(axis=1)
+        rates = np.array([float(f"{1 / each:.2g}") for each in step[usable].tolist()])
+        periodograms = _periodograms(forces[usable])
+        for rate in set(rates.tolist()):
+            densities = periodograms[rates == rate] / rate
+            count, total = self._densities.get(rate, (0, np.zeros(SEGMENT // 2)))
+            self._densities[rate] = count + len(densities), total + densities.sum(axis=0)
 
     def spectrum(self) -> MeasuredSpectrum | None:
-        """At the fastest rate that has enough segments."""
+        """Return the mean spectrum at the fastest rate that has enough segments, if any has."""
         for rate, (count, total) in sorted(self._densities.items(), reverse=True):
             if count >= _FEWEST_SEGMENTS and total.any():
                 return MeasuredSpectrum(rate, np.linspace(0, rate / 2, len(total) + 1)[1:], total / count)
         return None
+
+
+def _periodograms(segments: Floats) -> Floats:
+    """Return each row's one-sided density at a rate of 1, without its trend and under a Hann window.
+
+    The zero frequency is left out. `scipy.signal` gives the same, but takes a second to import.
+    """
+    ramp = np.arange(SEGMENT) - (SEGMENT - 1) / 2
+    centred = segments - segments.mean(axis=1, keepdims=True)
+    detrended = centred - np.outer((centred * ramp).sum(axis=1) / (ramp @ ramp), ramp)
+    taper = np.hanning(SEGMENT + 1)[:-1]
+    densities: Floats = np.abs(np.fft.rfft(detrended * taper)[:, 1:]) ** 2 / (taper @ taper)
+    # Every frequency but the highest has a negative twin.
+    densities[:, :-1] *= 2
+    return densities

@@ -29,6 +29,8 @@ class ReturnLevel:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Tail:
+    """The distribution fitted to the peaks over a threshold."""
+
     threshold: float
     peaks: int
     rate: float  # peaks a winter
@@ -38,7 +40,7 @@ class Tail:
     _plausible: tuple[Floats, Floats]  # the shapes and scales that the likelihood ratio doesn't reject
 
     def return_level(self, winters: float) -> ReturnLevel | None:
-        """None if it would lie below the threshold. The interval is the profile likelihood's."""
+        """Return the level with its profile-likelihood interval, or None if it is below the threshold."""
         chance = 1 / (self.rate * winters)
         if chance >= 1:
             return None
@@ -48,29 +50,33 @@ class Tail:
 
 
 def fit_tail(peaks: Floats, threshold: float, winters: float) -> Tail | None:
-    """None if there are too few different peaks over the threshold."""
+    """Fit the highest peaks by maximum likelihood. Return None if too few different ones pass."""
     peaks = np.sort(peaks[peaks > threshold])[::-1]
     fitted = max(_ALL_UP_TO, len(peaks) // 4)
     if len(peaks) > fitted:
-        peaks, threshold = peaks[:fitted], float(peaks[fitted])
+        threshold = float(peaks[fitted])
+        peaks = peaks[:fitted]
     if len(np.unique(peaks)) < FEWEST_PEAKS:
         return None
     excess = peaks - threshold
-    shapes, logs = np.linspace(*_SHAPES, _GRID), np.log(excess.mean()) + np.linspace(-4, 2, _GRID)
+    shapes = np.linspace(*_SHAPES, _GRID)
+    logs = np.log(excess.mean()) + np.linspace(-4, 2, _GRID)
     # The first grid finds the plausible region, and the second resolves it.
     for _ in range(2):
         likelihood = np.array([_log_likelihood(excess, shape, np.exp(logs)) for shape in shapes])
         best = np.unravel_index(likelihood.argmax(), likelihood.shape)
-        shape, scale = float(shapes[best[0]]), float(np.exp(logs[best[1]]))
+        shape = float(shapes[best[0]])
+        scale = float(np.exp(logs[best[1]]))
         rows, columns = np.nonzero(likelihood >= likelihood.max() - _DROP_FOR_90)
         plausible = shapes[rows], np.exp(logs[columns])
-        shapes, logs = _around(shapes, rows), _around(logs, columns)
+        shapes = _around(shapes, rows)
+        logs = _around(logs, columns)
     p_value = scipy.stats.kstest(excess, scipy.stats.genpareto(shape, scale=scale).cdf).pvalue
     return Tail(threshold, len(peaks), len(peaks) / winters, shape, scale, float(p_value), plausible)
 
 
 def exceedance(peaks: Floats, winters: float) -> tuple[Floats, Floats]:
-    """The peaks from the highest down, and how often a winter each was reached."""
+    """Return the peaks from the highest down, and how often a winter each was reached."""
     return np.sort(peaks)[::-1], np.arange(1.0, len(peaks) + 1) / winters
 
 
