@@ -12,7 +12,9 @@ from ifms_daemon.settings.sections.section import Section, SettingsPath
 class StationSettings(Section):
     id: str = Field(
         "ifms",
-        pattern=r"^\w[\w .,=-]{0,63}$",
+        # A counted repeat of \w would compile to megabytes.
+        pattern=r"^\w[\w .,=-]*$",
+        max_length=64,
         description="Names the station in topics and tags: up to 64 letters, digits, spaces and `_.,=-`.",
     )
     data_dir: SettingsPath = Field(Path(DEFAULT_DATA_DIR), description="The folder of the station's store.")
