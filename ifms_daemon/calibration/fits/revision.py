@@ -32,8 +32,14 @@ def drifting(
     The first and last zeros hold before and after their times. Gains and all else are those of `rest`,
     or else the newest that go with the last zero.
     """
-    # Later calibrations carry the same zeros on. The first to have them gives the name.
-    dated = {each.zeroed_us: _filled(settings, each) for each in zeros[::-1] if each.zeroed_us is not None}
+    # Later calibrations carry the same zeros on. The first to have them gives the name, and the last
+    # their values, since a mend of the wiring may have moved them to other channels.
+    latest = {each.zeroed_us: each for each in history}
+    dated = {
+        each.zeroed_us: _filled(settings, replace(each, gauges=latest[each.zeroed_us].gauges))
+        for each in zeros[::-1]
+        if each.zeroed_us is not None
+    }
     if len(dated) < 2:
         fix = "Take one before the period and one after it with `ifms calibrate zero`."
         raise InputError("--drift", "needs two zeros that were measured at different times", fix)
@@ -43,7 +49,7 @@ def drifting(
 
     def piece(start_us: int, first: Calibration, last: Calibration, days: float = 1) -> Calibration:
         gauges = {gauge: _sloped(gauge, others.gauges[gauge], first, last, days) for gauge in settings.gauges}
-        return Calibration(name, start_us, gauges)
+        return Calibration(name, start_us, gauges, overridden=first.overridden or last.overridden)
 
     pieces = [piece(ALWAYS_US, points[0][1], points[0][1])]
     for (start_us, first), (end_us, last) in pairwise(points):
@@ -57,6 +63,45 @@ def drifting(
     if change := _first_doubt(history, last_us, -ALWAYS_US):
         pieces.append(replace(piece(change.valid_from_us, last, last), doubt=change.doubt))
     return pieces
+
+
+def rewired(settings: Settings, history: Sequence[Calibration]) -> tuple[str, list[Calibration]]:
+    """Return the name of the newest mend of the wiring, and the history with it in force from the start.
+
+    Each calibration keeps its own zeros and gains, since those belong to the channels.
+    """
+    steps = zip([None, *history], history, strict=False)
+    mends = [later for earlier, later in steps if _mend(later) != _mend(earlier)]
+    if not mends:
+        raise InputError(
+            "--wiring", "finds no stored mend", "Store one with `ifms calibrate wiring --accept`."
+        )
+    mend = _filled(settings, mends[-1])
+    mended_at = history.index(mends[-1])
+
+    def mended(calibration: Calibration) -> Calibration:
+        # A mend holds these very zeros, each on the channel to which its gauge was moved.
+        zeros = mend if calibration.zeroed_us == mend.zeroed_us else calibration
+        gauges = {
+            name: replace(
+                gauge,
+                zero=zeros.gauges[name].zero,
+                read_from=mend.gauges[name].read_from,
+                reversed=mend.gauges[name].reversed,
+            )
+            for name, gauge in calibration.gauges.items()
+        }
+        return replace(calibration, name=f"{calibration.name}+{mend.name}", gauges=gauges)
+
+    of_settings = calibration_at(settings, Conditions(), ALWAYS_US)
+    earlier = [of_settings, *(_filled(settings, each) for each in history[:mended_at])]
+    return mend.name, [*map(mended, earlier), *history[mended_at:]]
+
+
+def _mend(calibration: Calibration | None) -> dict[str, tuple[str | None, bool]]:
+    """Return the channel and the reversal of each gauge whose wiring the calibration mends."""
+    gauges = calibration.gauges.items() if calibration else ()
+    return {name: (each.read_from, each.reversed) for name, each in gauges if each.read_from or each.reversed}
 
 
 def forced_zeros(zeros: Sequence[Calibration]) -> dict[str, str]:
@@ -100,6 +145,8 @@ def _filled(settings: Settings, calibration: Calibration) -> Calibration:
 
 @dataclass(slots=True)
 class Extreme:
+    """The highest value so far, and its time."""
+
     value: float | None = None
     time_us: int | None = None
 
@@ -142,6 +189,7 @@ class Comparison:
         return {"windows": self.windows, **figures, "quality": quality}
 
     def add(self, before: Records, after: Records) -> None:
+        """Take the same windows as they were and as they are revised."""
         self.windows += len(after)
         counted = np.ones(len(after), np.bool_)
         for side, records in enumerate((before, after)):

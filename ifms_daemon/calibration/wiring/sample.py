@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from drivers.arrays import Floats, Ints
+from drivers.arrays import Bools, Floats, Ints
 from drivers.scans import Mark, ScanBlock
 from ifms_daemon.calibration.signals.readings import plate_gauges
 from ifms_daemon.settings.model import Settings
@@ -27,8 +27,23 @@ class _Kept:
     scans: Floats
     waiting: Floats  # too few for a piece
     waiting_us: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    level: Floats | None = None  # after R0, of the last piece that was taken or else of the first
     stride: int = 1
     seen: int = 0
+
+    def take_new_levels(self, levels: Floats, least: Floats, changing: Bools) -> Bools:
+        """Add to the `changing` pieces each whose level is over `least` from that of the last one taken.
+
+        A slow push, or a load that stands for a minute at a time, hardly changes within a piece.
+        """
+        taken = changing.copy()
+        last = levels[:, 0] if self.level is None else self.level
+        for piece, level in enumerate(levels.T):
+            if taken[piece] or abs(level - last).max() > least[piece]:
+                taken[piece] = True
+                last = level
+        self.level = last.copy()
+        return taken
 
 
 class LoadSample:
@@ -84,13 +99,15 @@ class LoadSample:
             return
         pieces = microstrain[:, :whole].reshape(len(microstrain), -1, _PIECE_SCANS)
         read = pieces[np.isfinite(pieces[:, 0, 0])]
-        spread = (read[:-1] - read[-1]).std(axis=2).max(axis=0)
+        strain = read[:-1] - read[-1]
         # R0 bears no load, whichever channel it is on, so the quietest channel shows the logger's noise.
         noise = np.diff(read).std(axis=2).min(axis=0) / 2**0.5
-        changing = spread > np.maximum(4 * noise, LEAST_MICROSTRAIN)
+        least = np.maximum(4 * noise, LEAST_MICROSTRAIN)
+        steady = strain.std(axis=2).max(axis=0) <= least
         starts_us = time_us[:whole:_PIECE_SCANS]
-        if not changing.all():
-            self._note_rest((pieces - pieces[-1])[:, ~changing].mean(axis=2), starts_us[~changing])
+        if steady.any():
+            self._note_rest((pieces - pieces[-1])[:, steady].mean(axis=2), starts_us[steady])
+        changing = kept.take_new_levels(strain.mean(axis=2), least, ~steady)
         if not changing.any():
             return
         first_us = int(starts_us[changing][0])

@@ -21,6 +21,7 @@ def run(arguments: argparse.Namespace) -> int:
     from drivers.errors import InputError
     from drivers.whole_file import whole_file
     from ifms_daemon.calibration.certificate import certificate
+    from ifms_daemon.service.acquisition.logger_change import stored_identity
     from ifms_daemon.store.store import Store
 
     settings = settings_of(arguments)
@@ -29,7 +30,8 @@ def run(arguments: argparse.Namespace) -> int:
     with Store.for_reading(settings.station.data_dir) as store:
         runs = [run for *_, run in store.checklist.runs()]
         calibrations = store.calibrations.all()
-    text = certificate(settings, runs, calibrations, host_time_us())
+        serial = stored_identity(store).serial
+    text = certificate(settings, runs, calibrations, host_time_us(), serial)
     with whole_file(arguments.out) as file:
         file.write(text.encode())
     tell(f"Wrote {arguments.out}")

@@ -17,15 +17,20 @@ _LOOK_EVERY_S = 0.2
 
 
 class Guide:
+    """Gives the instructions of one run, and tells the daemon of each step."""
+
     def __init__(
         self, data_dir: Path, procedure: Procedure, keyboard: Keyboard, auto_s: float | None
     ) -> None:
-        """With `auto_s` no key is awaited, and each event lasts that long."""
-        self._data_dir, self._procedure, self._keyboard, self._auto_s = data_dir, procedure, keyboard, auto_s
+        """Set up a run. With `auto_s` no key is awaited, and each event lasts that long."""
+        self._data_dir = data_dir
+        self._procedure = procedure
+        self._keyboard = keyboard
+        self._auto_s = auto_s
         self._run: int | None = None
 
     def prepare(self, who: str, notes: list[str]) -> int:
-        """Returns when the first hands-off time ends."""
+        """Start the run, wait for the rig to be prepared, and return the end of the first hands-off time."""
         procedure = self._procedure
         self._run = ask(self._data_dir, "checklist_start", timeout_s=JUDGING_S, test=procedure.name, who=who)
         for note in notes:
@@ -42,7 +47,9 @@ class Guide:
         return int(ready["hands_off_until_us"])
 
     def carry_out(self, calm_until_us: int, inspection_good: bool | None) -> dict[str, Any] | None:
-        say, steps = self._keyboard.say, self._procedure.steps
+        """Lead through the events, and return the verdict's record."""
+        say = self._keyboard.say
+        steps = self._procedure.steps
         say("Hands off, while the calm level is measured.")
         self._wait(calm_until_us, "Hands off")
         for number, step in enumerate(steps, 1):
@@ -65,7 +72,7 @@ class Guide:
         return record
 
     def sit_out(self, until_us: int) -> None:
-        """Until a baseline is over and judged. The daemon may restart meanwhile."""
+        """Wait until a baseline is over and judged. The daemon may restart meanwhile."""
         name = self._procedure.name
         while True:
             try:
@@ -82,13 +89,14 @@ class Guide:
             time.sleep(_LOOK_EVERY_S)
 
     def abandon(self) -> None:
+        """Stop the run if it is still under way, so that ice alarms come back."""
         if self._run is not None:
             with suppress(InputError):
                 ask(self._data_dir, "checklist_stop", timeout_s=JUDGING_S, run=self._run)
                 self._keyboard.say("The run is stopped, and ice alarms are back.")
 
     def agrees(self, question: str) -> bool:
-        """After the run. Anything but a yes is a no."""
+        """Ask a question after the run. Anything but a yes is a no."""
         if not self._keyboard.is_terminal:
             return False
         self._keyboard.say(f"{question} Type y or n, then Enter.")
@@ -112,13 +120,19 @@ class Guide:
                 pass
 
     def _wait(self, until_us: int, prompt: str) -> None:
-        """A key press here does nothing: cold hands press twice."""
-        left_s = math.inf
-        while left_s > 0:
-            countdown = "" if left_s == math.inf else f": {_duration(left_s)}"
-            left_s = (until_us - self._poll(prompt + countdown, False)[0]) / SECOND_US
+        """Wait for this time, and for every gauge to be read. Keys do nothing, as cold hands press twice."""
+        countdown = ""
+        while True:
+            seen, _ = self._poll(prompt + countdown, False)
+            left_s = (until_us - seen["now_us"]) / SECOND_US
+            if left_s <= 0 and not seen.get("awaits_readings"):
+                return
+            countdown = f": {_duration(left_s)}" if left_s > 0 else ", until every gauge has been read"
 
-    def _poll(self, prompt: str, press_wanted: bool, answers: tuple[str, ...] = ()) -> tuple[int, str | None]:
+    def _poll(
+        self, prompt: str, press_wanted: bool, answers: tuple[str, ...] = ()
+    ) -> tuple[dict[str, Any], str | None]:
+        """Show the live readings, and return them with any line that was typed. Other text is a note."""
         line = self._keyboard.line(_LOOK_EVERY_S, press_wanted)
         if line and line.lower() not in answers:
             self._ask("note", text=line)
@@ -126,7 +140,7 @@ class Guide:
         seen = self._ask("look")
         cells = [f"{name} {self._reading(gauge):>9}" for name, gauge in seen["gauges"].items()]
         self._keyboard.show(prompt, cells or ["No scans are arriving."], "> " if answers else "note: ")
-        return seen["now_us"], line
+        return seen, line
 
     def _reading(self, gauge: dict[str, Any]) -> str:
         if gauge["open"] or gauge["reading"] is None:

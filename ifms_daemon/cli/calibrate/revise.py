@@ -1,10 +1,11 @@
-"""Replay a period under a later calibration or a drifting zero, and show what changes.
+"""Replay a period under a later calibration, a drifting zero or mended wiring, and show what changes.
 
 The raw scans, the history and the original records stay as they are. With --influxdb the new records are
 written beside the originals, under a `revision` tag.
 
 examples:
   ifms calibrate revise --calibration gains-2014-06-02
+  ifms calibrate revise --wiring --out mended.csv
   ifms calibrate revise --drift autumn spring --start 2013-12-01 --end 2014-05-15 --out winter.parquet
   ifms calibrate revise --drift --log winter/*.csv --influxdb --revision drift-2014
 """
@@ -37,6 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="use it throughout; with --drift, all but its zeros",
     )
     add("--drift", nargs="*", metavar="NAME", help="interpolate between these zeros (default: all stored)")
+    add("--wiring", action="store_true", help="apply the stored mend of crossed wires to earlier scans too")
     add("--out", type=Path, metavar="FILE", help="write the new records as CSV, or as the suffix says")
     add("--influxdb", action="store_true", help="write the new records to InfluxDB, as a revision")
     add("--revision", metavar="NAME", help="its tag (default: the calibration's name)")
@@ -47,31 +49,34 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ifms_daemon.calibration.fits.history import checked_name
     from ifms_daemon.calibration.fits.revision import Comparison
+    from ifms_daemon.pipeline.inputs.conditions import Conditions
     from ifms_daemon.publish import write_windows
-    from ifms_daemon.replay.writers import check_out, writer_to
+    from ifms_daemon.replay.writers import check_out, is_netcdf, writer_to
 
-    if arguments.under is None and arguments.drift is None:
+    if arguments.under is None and arguments.drift is None and not arguments.wiring:
         raise InputError(
-            "revise", "has no calibration to apply", "Give --calibration NAME, --drift, or both."
+            "revise", "has no calibration to apply", "Give --calibration NAME, --drift or --wiring."
         )
     period = period_of(arguments)
     comparison = Comparison()
     refused = 0
     with source_of(arguments) as source, ExitStack() as stack:
         conditions = source.conditions(*period)
-        revised, forced = _calibrations(arguments, source.settings, list(conditions.calibrations))
-        revision = checked_name(arguments.revision) if arguments.revision else revised[0].name
+        name, revised, forced = _calibrations(arguments, source.settings, list(conditions.calibrations))
+        new = replace(conditions, calibrations=revised)
+        revision = checked_name(arguments.revision) if arguments.revision else name
         source.require_scans(*period)
-        for name, objection in forced.items():
-            tell(f"Warning: the zero of {name} was taken with --force, although {objection}.")
+        for zero, objection in forced.items():
+            tell(f"Warning: the zero of {zero} was taken with --force, although {objection}.")
         write = None
         if arguments.out:
             check_out(arguments.out, [*source.files, config_path(arguments)])
-            write = stack.enter_context(writer_to(arguments.out))
+            provenance = replace(source.provenance(), conditions=Conditions(revised))
+            write = stack.enter_context(writer_to(arguments.out, provenance))
 
         def batches() -> Iterator["Records"]:
-            new = replace(conditions, calibrations=revised)
-            after = source.records(*period, details=arguments.influxdb, conditions=new)
+            details = arguments.influxdb or is_netcdf(arguments.out)
+            after = source.records(*period, details=details, conditions=new)
             for old_records, records in zip(source.records(*period), after, strict=True):
                 comparison.add(old_records, records)
                 if write:
@@ -87,7 +92,7 @@ def run(arguments: argparse.Namespace) -> int:
         else:
             for _ in batches():
                 pass
-    summary = {"calibration": revised[0].name, "overridden": forced, **comparison.record()}
+    summary = {"calibration": name, "overridden": forced, **comparison.record()}
     if arguments.json:
         print_json(summary)
     else:
@@ -97,19 +102,29 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _calibrations(
     arguments: argparse.Namespace, settings: "Settings", stored: list["Calibration"]
-) -> tuple[list["Calibration"], dict[str, str]]:
-    """Return the calibrations to replay under, and what `--force` overrode in their zeros."""
+) -> tuple[str, list["Calibration"], dict[str, str]]:
+    """Return the revision's name, the calibrations to replay under, and what `--force` overrode in them."""
     from ifms_daemon.calibration.fits.history import named
-    from ifms_daemon.calibration.fits.revision import drifting, forced_zeros, throughout
+    from ifms_daemon.calibration.fits.revision import drifting, forced_zeros, rewired, throughout
 
-    under = None if arguments.under is None else named(stored, arguments.under)
-    if under and arguments.drift is None:
-        return throughout(under), forced_zeros([under])
-    zeros = [named(stored, name) for name in arguments.drift] or stored
-    return drifting(settings, stored, zeros, under), forced_zeros(zeros)
+    mend, history = rewired(settings, stored) if arguments.wiring else ("", stored)
+
+    def chosen(name: str) -> "Calibration":
+        # Mended wiring puts the settings' own calibration in front of the stored ones.
+        return history[stored.index(named(stored, name)) - len(stored)]
+
+    under = None if arguments.under is None else chosen(arguments.under)
+    if arguments.drift is not None:
+        zeros = list(map(chosen, arguments.drift)) or history
+        revised = drifting(settings, history, zeros, under)
+        return revised[0].name, revised, forced_zeros(zeros)
+    if under:
+        return under.name, throughout(under), forced_zeros([under])
+    return mend, history, forced_zeros(stored)
 
 
 def _print(summary: dict[str, Any]) -> None:
+    """Print the figures before and after as a table."""
     rows: list[tuple[object, ...]] = []
     changes = []
     for figure, name, unit in (

@@ -75,6 +75,7 @@ def _sample(source: "Source", start_us: int | None, end_us: int | None) -> "Load
 
 
 def _show(arguments: argparse.Namespace, scale: "Scale", found: "WiringVerdict") -> None:
+    """Print the verdict and the mended settings, and say how to apply them."""
     from ifms_daemon.calibration.wiring.mend import mended_settings
 
     toml = None
@@ -88,21 +89,18 @@ def _show(arguments: argparse.Namespace, scale: "Scale", found: "WiringVerdict")
     else:
         period = [f"from {record['start']} to {record['end']}"] if found.period_us else []
         at_fault = f" ({', '.join(found.gauges)})" if found.gauges else ""
-        print(
-            *found.facts[:1],
-            *period,
-            *found.facts[1:],
-            *(f"not judged: {each}" for each in found.unjudged),
-            sep="\n",
-        )
-        print(
-            f"Wiring: {found.verdict.upper()}{at_fault}", *(f"  {each}" for each in found.reasons), sep="\n"
-        )
+        lines = [*found.facts[:1], *period, *found.facts[1:]]
+        lines += [f"not judged: {each}" for each in found.unjudged]
+        lines += [f"Wiring: {found.verdict.upper()}{at_fault}", *(f"  {each}" for each in found.reasons)]
         if toml:
-            print(
-                f"\nThe mended settings{', for logs like this' if arguments.logs else ''}:\n\n{toml}\n",
-                flush=True,
-            )
+            lines += [
+                "",
+                f"The mended settings{', for logs like this' * bool(arguments.logs)}:",
+                "",
+                toml,
+                "",
+            ]
+        print(*lines, sep="\n", flush=True)
     if toml and not arguments.accept:
         stored = scale.calibration.made_us is not None
         tell(
@@ -124,4 +122,4 @@ def _store(arguments: argparse.Namespace, scale: "Scale", found: "WiringVerdict"
     entry = entry_of(arguments, "; ".join(found.reasons))
     with Store.for_writing(scale.settings.station.data_dir) as store:
         tell(add_calibration(scale.settings, store, mend, entry))
-    tell("To apply it to earlier scans: ifms calibrate revise --calibration NAME, or --drift.")
+    tell("To apply it to earlier scans: ifms calibrate revise --wiring --out FILE")

@@ -63,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
         start_us = int(block.time_us[0])
         nearby = source.scans(max(start_us - _NEARBY_US, since_us), min(end_us + _NEARBY_US, until_us))
         zeroing = zeroing_of(settings, block, nearby)
-    entry = entry_of(arguments, "a stretch that looked loaded" if zeroing.load else "a stretch without load")
+    entry = entry_of(arguments, _usual_why(zeroing, arguments.force))
     _show(settings, zeroing, block, arguments.json)
     if arguments.dry_run:
         return 1 if _is_refused(zeroing, arguments.force) else 0
@@ -103,6 +103,18 @@ def store_zero(
     elif not zeroing.shifts:
         tell("With no earlier zero to compare with, a load that never changed can't be told from none.")
     return True
+
+
+def _usual_why(zeroing: "Zeroing", force: bool) -> str:
+    """Say for the history no more than is known of the stretch."""
+    if zeroing.load:
+        return "forced, on a stretch that looked loaded"
+    why = (
+        "a stretch without load"
+        if zeroing.shifts
+        else "a steady stretch, with no earlier zero to check it by"
+    )
+    return f"{why}; --force found nothing to override" if force and not zeroing.shifts else why
 
 
 def _stretch(source: "Source", start_us: int | None, end_us: int | None) -> "ScanBlock":

@@ -1,9 +1,8 @@
 """How scans arrive: the time that they give, how far apart they are, and whether they come in bursts."""
 
 from collections import deque
+from itertools import pairwise
 from statistics import median
-
-import numpy as np
 
 from drivers.scans import ScanBlock
 from drivers.times import SECOND_US
@@ -16,6 +15,8 @@ _WITHIN_A_BURST_S = 0.5
 
 
 class Arrivals:
+    """Measures the pace of live scans, so that a guided run waits long enough for them."""
+
     def __init__(self, settings: Settings) -> None:
         self.clock = ScanClock()
         self.newest_us: int | None = None
@@ -25,17 +26,18 @@ class Arrivals:
         self._silences_s: deque[float] = deque(maxlen=4)
 
     def observe(self, block: ScanBlock) -> None:
-        if self._mode == "file":
-            if self.clock.heard and self.clock.silent_s > _WITHIN_A_BURST_S:
-                self._silences_s.append(min(self.clock.silent_s, _LONGEST_BURST_S))
+        """Take live scans."""
+        if self._mode == "file" and self.clock.heard and self.clock.silent_s > _WITHIN_A_BURST_S:
+            self._silences_s.append(min(self.clock.silent_s, _LONGEST_BURST_S))
+        if self._mode != "control":
             times_us = [*filter(None, [self.newest_us]), *block.time_us[-16:].tolist()]
-            self._intervals_us.extend(np.diff(times_us).tolist())
+            self._intervals_us.extend(later - earlier for earlier, later in pairwise(times_us))
         self.newest_us = int(block.time_us[-1])
         self.clock.observe(block)
 
     @property
     def interval_s(self) -> float:
-        """Between calm scans. A file's own pace counts, since the settings don't program its logger."""
+        """The time between calm scans. It is measured where the settings don't program the logger."""
         measured_us = median(self._intervals_us) if len(self._intervals_us) > 2 else 0
         return measured_us / SECOND_US if measured_us > 0 else self._stated_s
 

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Callable, Mapping
-from itertools import count
 from typing import Any
 
 from drivers.scans import ScanBlock
@@ -18,17 +17,20 @@ from ifms_daemon.store.store import Store
 
 TICK_S = 0.5
 
-_TICKS_A_RELOAD = 10
+# With no run under way the task wakes this much more seldom, since each wake costs CPU.
+_IDLE_TICKS = 10
 
 
 class Checklist:
+    """Passes live scans to the runs and the checks, and answers the terminal."""
+
     def __init__(self, settings: Settings, store: Store, acquisition: Acquisition) -> None:
         self.on_conditions: Callable[[], None] = lambda: None
         self.runs = RunKeeper(settings, store, acquisition, lambda: self.on_conditions())
         self.handlers = {"checklist_state": self._answer_state, **Steps(self.runs).handlers}
         self._acquisition = acquisition
         self._checks = MinuteChecks(settings, store)
-        self._wiring = WiringCheck(settings, store)
+        self._wiring = WiringCheck(settings, store, lambda: acquisition.state.catching_up)
 
     @property
     def state(self) -> dict[str, Any]:
@@ -50,7 +52,7 @@ class Checklist:
         """Take live scans, before the pipeline does."""
         if not len(block):
             return
-        if self.runs.open_run is None or self.runs.open_run.unattended:
+        if not self._is_attended:
             self._checks.observe(block)
         self.runs.observe(block)
 
@@ -60,16 +62,20 @@ class Checklist:
             tasks.create_task(self._wiring.run(), name="wiring")
             tasks.create_task(self._tend(), name="runs and checks")
 
+    @property
+    def _is_attended(self) -> bool:
+        """Whether someone is at work on the rig."""
+        return self.runs.open_run is not None and not self.runs.open_run.unattended
+
     async def _tend(self) -> None:
-        for tick in count():
-            if tick % _TICKS_A_RELOAD == 0:
-                await self.runs.reload()
+        while True:
+            await self.runs.reload()
             await self.runs.tend()
             if blocks := self._checks.take_due():
                 await asyncio.to_thread(self._checks.check, blocks, self._acquisition.state.clock_drift_s)
             elif self.runs.arrivals.silent_for(SILENT_S):
                 self._checks.forget("no scans are arriving")
-            await asyncio.sleep(TICK_S)
+            await asyncio.sleep(TICK_S * (1 if self._is_attended else _IDLE_TICKS))
 
     async def _answer_state(self, _: Mapping[str, Any]) -> dict[str, Any]:
         await self.runs.reload()

@@ -1,5 +1,7 @@
 """What the terminal shows during a run, and what tells a baseline that the plate is loaded."""
 
+from collections import Counter
+
 import numpy as np
 
 from drivers.arrays import Floats
@@ -25,6 +27,7 @@ class LiveReadings:
         self._names = plate_gauges(settings)
         self._first: list[ScanBlock] = []
         self._newest: dict[str, dict[str, float | bool | None]] = {}
+        self.counts: Counter[str] = Counter()  # of each gauge's readings, since a step last cleared them
 
     def moved(self, run: OpenRun, block: ScanBlock) -> Floats:
         """Return the microstrain from the calm level, as (gauges, scans).
@@ -43,6 +46,7 @@ class LiveReadings:
         by_name = dict(zip(self._names, moved, strict=True))
         for name in self._settings.gauges:
             tried = np.flatnonzero(np.isfinite(readings.values(name)) | readings.broken(name))
+            self.counts[name] += len(tried)
             if len(tried):
                 self._newest[name] = {
                     "reading": figure(readings.values(name)[tried[-1]], 5),
@@ -52,6 +56,7 @@ class LiveReadings:
         return moved
 
     def newest(self) -> dict[str, dict[str, float | bool | None]]:
+        """Return each gauge's newest reading, or nothing before the first scan."""
         unread = {"reading": None, "open": False, "microstrain": None}
         return {name: self._newest.get(name, dict(unread)) for name in self._settings.gauges if self._newest}
 

@@ -11,6 +11,8 @@ from ifms_daemon.store.store import Store
 
 
 class Marking:
+    """Keeps the store's spans under test in step with a run."""
+
     def __init__(self, store: Store, on_change: Callable[[], None]) -> None:
         self._store = store
         self._on_change = on_change

@@ -19,6 +19,8 @@ _MOST_SCANS = 1200
 
 
 class MinuteChecks:
+    """Collects live scans, and keeps each check's last answer in `states`."""
+
     def __init__(self, settings: Settings, store: Store) -> None:
         self._settings = settings
         self._store = store
@@ -28,6 +30,7 @@ class MinuteChecks:
         self.forget("waiting for scans")
 
     def observe(self, block: ScanBlock) -> None:
+        """Collect live scans, up to a limit."""
         if self._count < _MOST_SCANS:
             self._blocks.append(block if len(block) <= _MOST_SCANS else block.take(slice(-_MOST_SCANS, None)))
             self._count += len(block)

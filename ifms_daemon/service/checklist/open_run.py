@@ -27,7 +27,7 @@ _KEYS: StoredKeys = {
 
 @dataclass
 class OpenRun:
-    """All times are by the scans' own clock."""
+    """A test that has begun and is not yet judged. All times are by the scans' own clock."""
 
     test: str
     who: str
@@ -69,6 +69,7 @@ class OpenRun:
             self.clock_offset_s = offset_s
 
     def evidence(self, end_us: int, inspection_good: bool | None) -> Evidence:
+        """Return what the run has gathered for its judge."""
         events = tuple(Event(*event) for event in self.events)
         period_us = (self.ready_us or self.start_us, end_us)
         return Evidence(events, self.clock_offset_s, inspection_good, period_us)

@@ -42,6 +42,8 @@ log = logging.getLogger(__name__)
 
 
 class RunKeeper:
+    """Keeps the one run that may be under way, and each test's last verdict."""
+
     def __init__(
         self, settings: Settings, store: Store, acquisition: Acquisition, on_marking: Callable[[], None]
     ) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import time
 from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from functools import partial
@@ -26,6 +27,8 @@ _FEWEST_EVENT_SCANS = 3
 # Where gauges are read fast and in groups, each is read at least this often in a turn.
 _READINGS_A_TURN = 5
 _SWITCHING_S = 2
+# After this many times the expected time, the verdict is left to say which gauges were not read.
+_SLOWEST_TURNS = 3
 
 Arguments = Mapping[str, Any]
 
@@ -38,6 +41,8 @@ class Steps:
         self._arrivals = runs.arrivals
         self._clock = runs.arrivals.clock
         self._rules = runs.settings.checklist
+        self._readings_due = 0  # of each gauge, before the next step
+        self._readings_due_by_s = 0.0
         self.handlers: dict[str, Handler] = {
             "checklist_start": self._start,
             "checklist_stop": self._stop,
@@ -58,6 +63,7 @@ class Steps:
             cause = f"has been under way since {format_time(run.start_us)}"
             raise InputError(run.test, cause, "Wait for it, or end it with `ifms calibrate stop`.")
         name = CHECKLIST[arguments["test"]].name
+        self._readings_due = 0
         now_us = self._clock.now_us
         run = self._runs.open_run = OpenRun(name, str(arguments["who"])[:MAX_NOTE_LENGTH], now_us, now_us)
         self._runs.renew(run)
@@ -80,7 +86,11 @@ class Steps:
     async def _look(self, run: OpenRun, _: Arguments) -> dict[str, Any]:
         """Return the live readings. It renews nothing, since a forgotten terminal goes on looking."""
         silent = self._arrivals.silent_for(3)
-        return {"now_us": self._clock.now_us, "gauges": {} if silent else self._runs.readings.newest()}
+        return {
+            "now_us": self._clock.now_us,
+            "gauges": {} if silent else self._runs.readings.newest(),
+            "awaits_readings": self._awaits_readings(),
+        }
 
     async def _ready(self, run: OpenRun, _: Arguments) -> dict[str, Any]:
         if run.procedure.kind == "open_circuit":
@@ -93,11 +103,11 @@ class Steps:
         if run.unattended:
             run.until_us = run.ready_us + round(self._rules.baseline_hours * HOUR_US)
             return self._hands_off(run, 0) | {"hands_off_until_us": run.until_us}
-        return self._hands_off(run, max(self._rules.calm_s, self._time_for(run, FEWEST_READINGS + 3)))
+        return self._hands_off(run, max(self._rules.calm_s, self._ask_for(run, FEWEST_READINGS + 3)))
 
     async def _begin(self, run: OpenRun, _: Arguments) -> dict[str, Any]:
         run.event_since_us = self._clock.now_us
-        return self._hands_off(run, self._time_for(run, _FEWEST_EVENT_SCANS)) | {"now_us": run.event_since_us}
+        return self._hands_off(run, self._ask_for(run, _FEWEST_EVENT_SCANS)) | {"now_us": run.event_since_us}
 
     async def _end(self, run: OpenRun, _: Arguments) -> dict[str, Any]:
         if run.event_since_us is not None and len(run.events) < len(run.procedure.steps):
@@ -108,7 +118,7 @@ class Steps:
         run.event_since_us = None
         wait_s = self._rules.recover_s if run.procedure.wet else self._rules.settle_s
         return self._hands_off(
-            run, max(wait_s, 2 + self._time_for(run, _FEWEST_EVENT_SCANS)) + self._arrivals.burst_s
+            run, max(wait_s, 2 + self._ask_for(run, _FEWEST_EVENT_SCANS)) + self._arrivals.burst_s
         )
 
     async def _note(self, run: OpenRun, arguments: Arguments) -> None:
@@ -125,12 +135,24 @@ class Steps:
             return None
         return await self._runs.close(run, inspection_good=arguments.get("inspection_good"))
 
-    def _time_for(self, run: OpenRun, readings: int) -> float:
-        """Return the seconds in which every gauge is surely read this many times."""
+    def _ask_for(self, run: OpenRun, readings: int) -> float:
+        """Ask for this many readings of every gauge before the next step. Return the seconds they take."""
         turn_s = self._runs.acquisition.rotation_s if run.procedure.kind == "disturbance" else 0
-        if turn_s:
-            return turn_s * math.ceil(readings / _READINGS_A_TURN) + _SWITCHING_S
-        return readings * self._arrivals.interval_s
+        if not turn_s:
+            self._readings_due = 0
+            return readings * self._arrivals.interval_s
+        seconds = turn_s * math.ceil(readings / _READINGS_A_TURN) + _SWITCHING_S
+        # A logger may change groups more slowly than it is asked to, so the readings are counted too.
+        self._runs.readings.counts.clear()
+        self._readings_due = readings
+        self._readings_due_by_s = time.monotonic() + _SLOWEST_TURNS * seconds
+        return seconds
+
+    def _awaits_readings(self) -> bool:
+        """Say whether some gauge has yet to be read often enough, and may still be."""
+        counts = self._runs.readings.counts
+        fewest = min(counts[name] for name in self._runs.settings.gauges)
+        return fewest < self._readings_due and time.monotonic() < self._readings_due_by_s
 
     def _hands_off(self, run: OpenRun, seconds: float) -> dict[str, Any]:
         """Renew the run's lease, and tell the terminal to wait this long."""
