@@ -1,150 +1,94 @@
-"""Every method's accuracy and cost, as in docs/accuracy.md. The plot goes to a file named as argument."""
+"""Every method's accuracy on computed loads: python -m tests.benchmarks.accuracy [PLOT]
+
+An error is the 90th percentile of its size in %, then the 5th and 95th percentiles with their signs.
+"""
 
 import sys
-import time
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from ifms_daemon.document import plots
 from ifms_daemon.inverse.cases import invert_cases
-from ifms_daemon.inverse.operator import Band
-from ifms_daemon.inverse.trial import Score, Trial
-from ifms_daemon.inverse.trial_loads import IceRange
-from ifms_daemon.mechanics.footprints import patch_strain
-from tests.support.plates import (
-    gauges_named,
-    model_of,
-    operators,
-    plate_named,
-    reference_cases,
-    strip_score,
-    uniform_strain,
-)
+from ifms_daemon.inverse.trial import Score
+from tests.support.patchy import hot_spot_trial, trial_on
+from tests.support.plates import gauges_named, model_of, operators, reference_cases, strip_score
 from tests.support.replayed import FIGURES, bias_and_errors, emulated_storm, logged_storm
 
-METHODS = ("sbt", "opit1", "opit2", "bayes")
-ALL, BAND = tuple(range(9)), Band(0.45, 0.5)
-CASES = {
-    "IFMS plate": ("ifms", None, True),
-    "small plate": ("small", None, True),
-    "no thickness": ("ifms", None, False),
-    "H3 dead": ("ifms", "H1 H2 H4 H5 H7 V1 V2 V3", True),
-    "H1, H3, H5, H7": ("ifms", "H1 H3 H5 H7", True),
-}
+ALL = tuple(range(9))
+STORM = "H1 H3 H5 H7"
 
 
-def table(header, rows):
-    for row in (header, ["---"] * len(header), *rows):
+def large_trial(name):
+    return trial_on(name, seed=99, bands=200, loads_each=6)
+
+
+def print_table(title, rows):
+    for row in ([title, "local peak", "line load", "intervals hold"], ["---"] * 4):
         print("|", " | ".join(row), "|")
+    for name, score in rows:
+        both = score.local_peak, score.line_load
+        errors = [
+            "{:.1f} ({:+.0f} to {:+.0f})".format(100 * each.p90, *(100 * end for end in each.range90))
+            for each in both
+        ]
+        held = " / ".join(f"{100 * each.held:.0f}" for each in both if each.held is not None)
+        print("|", " | ".join([name, *errors, held]), "|", flush=True)
     print()
 
 
-def cells(score):
-    both = score.local_peak, score.line_load
-    held = " / ".join(f"{100 * each.held:.0f}" for each in both if each.held is not None)
-    return [*(f"{100 * each.median:.1f} / {100 * each.p90:.1f}" for each in both), held]
+def patchy_rows():
+    def score(name="ifms", gauges=None, method="bayes", **options):
+        return large_trial(name).score(operators(method, name), gauges_named(name, gauges), **options)
+
+    yield "nine gauges", score()
+    yield STORM, score(gauges=STORM)
+    yield "no thickness", score(band_known=False)
+    yield "with four shear pairs", score("ifms-shear")
+    yield "a smaller plate", score("small")
+    yield "a plate with uneven ribs", score("uneven")
+    for method in ("opit1", "opit2", "sbt"):
+        yield f"`{method}`", score(method=method)
 
 
-def reference_rows():
-    for title, (name, gauges, band_known) in CASES.items():
+def even_rows():
+    """Score the loads of the independent solid model."""
+
+    def score(name="ifms", gauges=None, method="bayes", patchiness=0):
         strain, bands, truth = reference_cases(name, f"random-{name}.csv", gauges)
-        for method in METHODS if band_known else ("opit1", "bayes"):
-            found = invert_cases(
-                operators(method, name), strain, bands if band_known else [None] * len(bands)
-            )
-            score = Score.of(found, truth["true_local_peak_mpa"] * 1e6, truth["true_line_load_kn_m"] * 1e3)
-            peak = np.percentile(
-                np.abs(np.nan_to_num(found.peak) * 1e-6 / truth["true_peak_mpa"] - 1), [50, 90]
-            )
-            yield [title, method, "{:.0f} / {:.0f}".format(*100 * peak), *cells(score)]
+        found = invert_cases(operators(method, name, patchiness), strain, bands)
+        return Score.of(found, truth["true_local_peak_mpa"] * 1e6, truth["true_line_load_kn_m"] * 1e3)
+
+    yield "nine gauges", score()
+    yield STORM, score(gauges=STORM)
+    yield "a smaller plate", score("small")
+    yield "nine gauges, `patchiness` absent", score(patchiness=None)
+    for method in ("opit1", "opit2", "sbt"):
+        yield f"`{method}`", score(method=method)
 
 
-def trial_on(name):
-    plate = plate_named(name)
-    noise = np.full(len(plate.gauges), 1e-6)
-    return Trial.random(
-        model_of(name),
-        IceRange.usual(plate.height),
-        noise,
-        uncertainty=0.02,
-        seed=99,
-        bands=200,
-        loads_each=6,
-    )
-
-
-def trial_rows():
-    for title, (name, gauges, band_known) in {**CASES, "uneven ribs": ("uneven", None, True)}.items():
-        score = trial_on(name).score(
-            operators("bayes", name), gauges_named(name, gauges), band_known=band_known
-        )
-        yield [title, *cells(score)]
-    yield ["a sharp strip within the band", *cells(strip_score())]
+def other_family_rows():
+    yield "an even strip with sharp edges, `patchiness = 0`", strip_score()
+    for name in ("ifms", "ifms-shear"):
+        for spots in (8, 3):
+            score = hot_spot_trial(name, spots).score(operators("bayes", name), gauges_named(name))
+            yield f"{spots} hot spots, {name}", score
 
 
 def window_rows():
-    logged, emulated = logged_storm(), pd.concat(map(emulated_storm, range(8)))
+    logged = logged_storm()
     for title, windows in (
-        ("storm.csv, nine gauges", logged[logged.scans <= 10]),
-        ("storm.csv, four gauges", logged[logged.scans >= 50]),
-        ("the emulator's storm, four gauges", emulated),
+        ("`storm.csv`, nine gauges", logged[logged.scans <= 10]),
+        ("`storm.csv`, four gauges", logged[logged.scans >= 50]),
+        ("the emulator's storm, four gauges", pd.concat(map(emulated_storm, range(8)))),
     ):
-        biases, errors = zip(*(bias_and_errors(windows, figure) for figure in FIGURES), strict=True)
-        yield [title, *cells(Score(*errors)), " / ".join(f"{100 * bias:+.1f}" for bias in biases)]
-
-
-def narrow_rows():
-    plate, third = plate_named("ifms"), plate_named("ifms").width / 3
-    for title, y in (("middle third", 0), ("a side's third", third)):
-        force = 2e6 * BAND.thickness * third
-        strain = patch_strain(plate, model_of("ifms"), 0.7, BAND.thickness, third, y)[:, None] * force
-        for method in ("opit2", "bayes"):
-            found = invert_cases(operators(method, "ifms"), strain, [BAND])
-            yield [
-                title,
-                method,
-                f"{found.local_peak[0] / 2e6:.2f}",
-                f"{found.line_load[0] * plate.width / force:.2f}",
-            ]
-
-
-def microseconds(work, repeats=1):
-    work()
-    start = time.process_time()
-    for _ in range(repeats):
-        work()
-    return (time.process_time() - start) / repeats * 1e6
-
-
-def cost_row(method, band):
-    operator, random = operators(method, "ifms")(ALL, band), np.random.default_rng(0)
-    strain = (uniform_strain("ifms", 0.45, 0.95) * random.normal(1, 0.01, (9, 20000)))[list(operator.gauges)]
-
-    def on_a_new_band():
-        operators(method, "ifms")(ALL, Band(*random.uniform(0.3, 0.7, 2))).screen(strain[:, :1], local=True)
-
-    def refined_on_a_new_band():
-        top = random.uniform(0.44, 0.46)
-        operators(method, "ifms")(ALL, Band(top, 0.5, random.uniform(0.02, 0.021))).refine(strain[:, :1])
-
-    return [
-        method + (", no band" if band is None else ""),
-        f"{microseconds(lambda: operator.screen(strain, local=True), 10) / 20000:.3f}",
-        f"{microseconds(lambda: operator.refine(strain), 3) / 20000:.2f}",
-        f"{microseconds(lambda: operator.refine(strain[:, :1]), 200):.0f}",
-        *(
-            f"{microseconds(work, 100):.0f}" if band else ""
-            for work in (on_a_new_band, refined_on_a_new_band)
-        ),
-    ]
+        yield title, Score(*(bias_and_errors(windows, figure)[1] for figure in FIGURES))
 
 
 @plots.plot_style()
 def draw(path):
-    """The first load of each shape."""
-    model, trial, figure = model_of("ifms"), trial_on("ifms"), plots.new_figure(10, 6.5)
+    """Plot the first load of each shape, averaged across the width."""
+    model, trial, figure = model_of("ifms"), large_trial("ifms"), plots.new_figure(10, 6.5)
     for number, axes in enumerate(figure.subplots(2, 3, sharey=True).flat):
         load = 7 * number
         axes.fill_betweenx(model.x, trial.loads.pressure[:, load] * 1e-6, color="0.85", label="true")
@@ -163,12 +107,9 @@ def draw(path):
 
 
 if __name__ == "__main__":
-    figures = ["local peak", "line load", "intervals hold"]
-    table(["case", "method", "peak", *figures], list(reference_rows()))
-    table(["case", *figures], list(trial_rows()))
-    table(["windows of", *figures, "bias"], list(window_rows()))
-    table(["load on", "method", "local peak read / true", "force read / true"], list(narrow_rows()))
-    costs = [cost_row(method, band) for method, band in (("opit2", BAND), ("bayes", BAND), ("bayes", None))]
-    table(["microseconds", "screen", "refine", "refine alone", "new band", "with a refine"], costs)
+    print_table("patchy ice", patchy_rows())
+    print_table("even ice, `patchiness = 0`", even_rows())
+    print_table("loads unlike the prior's", other_family_rows())
+    print_table("windows of", window_rows())
     if sys.argv[1:]:
         draw(Path(sys.argv[1]))

@@ -30,6 +30,10 @@ _POOR_FIT = 21
 _FAR_LIKELIER = 1000
 # The load's place across the width is given where the gauges explain this share of its variance.
 _ACROSS_KNOWN = 0.5
+# The prototypes and the windows of each, on a band and anywhere. Time goes as their product.
+_SIZES_FOR_PATCHY_ICE = ((64, 6), (256, 6))
+# On even ice the gauges tell finer shapes apart.
+_SIZES_FOR_EVEN_ICE = ((128, 12), (512, 10))
 
 
 class Bayes:
@@ -105,7 +109,7 @@ class Bayes:
     def _centre_y(self, found: Posterior) -> Floats:
         """Return the resultant's place from the centre line, or NaN where the gauges can't tell it."""
         side = self._influence.width / 2
-        place = np.clip(found.moment_across / found.line_load, -side, side)
+        place = np.clip(found.moment_across / found.means[1], -side, side)
         return np.where(found.across_known > _ACROSS_KNOWN, place, np.nan)
 
     def _pushes(self, strain: Floats) -> Bools:
@@ -169,8 +173,10 @@ def _rounded(band: Band) -> Band:
 def _responses(
     influence: Influence, gauges: tuple[int, ...], band: Band | None, patchiness: float | None
 ) -> tuple[Prior, Responses]:
-    prior = prior_on(band, influence.height) if band else prior_anywhere(influence.height)
-    return prior, responses_of(prior, influence, gauges, 14 if band else 10, patchiness)
+    on_band, anywhere = _SIZES_FOR_EVEN_ICE if patchiness == 0 else _SIZES_FOR_PATCHY_ICE
+    count, windows = on_band if band else anywhere
+    prior = prior_on(band, influence.height, count) if band else prior_anywhere(influence.height, count)
+    return prior, responses_of(prior, influence, gauges, windows, patchiness)
 
 
 def _new_mixture(
@@ -182,6 +188,6 @@ def _new_mixture(
     return Mixture(prior, responses, noise, errors.gain_covariance(gauges), _CAUTION[level])
 
 
-# With nine gauges they hold 0.4 and 1.3 MB each.
+# With nine gauges the largest holds over a megabyte.
 _mixture_on_band = lru_cache(maxsize=14)(_new_mixture)
 _mixture_anywhere = lru_cache(maxsize=6)(_new_mixture)

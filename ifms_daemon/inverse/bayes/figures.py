@@ -28,8 +28,8 @@ def mixture_figures(found: Posterior, size: Floats, height: float, *, banded: bo
     The line load is the median. The local peak is the value with the least expected error in proportion: its
     mean would read high with few gauges, where a zone of high pressure could hide between two of them.
     """
-    means = np.array([np.maximum(found.local_peak, np.finfo(float).eps), found.line_load])
-    spread = np.sqrt(np.log1p(np.array([found.local_peak_variance, found.line_load_variance]) / means**2))
+    means = np.maximum(found.means, np.finfo(float).eps)
+    spread = np.sqrt(np.log1p(found.variances / means**2))
     shift = _SHIFTED * np.minimum(spread, _WIDE_SPREAD) ** 2
     middle = means * size * np.exp(-(spread**2) / 2 - shift)
     deviations = _DEVIATIONS[banded] * np.minimum(spread / _USUAL_SPREAD, 10) ** 0.15
@@ -39,7 +39,7 @@ def mixture_figures(found: Posterior, size: Floats, height: float, *, banded: bo
     excess = np.maximum(spread**2 - _WIDEST_SPREAD**2, 0)
     local_peak, line_load = np.minimum(middle * np.exp(excess / 2), high)
     peak = local_peak * np.maximum(found.peak / means[0], 1)
-    centre = centre_of(found.moment, found.line_load, height)
+    centre = centre_of(found.moment, means[1], height)
     return np.array([peak, local_peak, line_load, centre, low[0], high[0], low[1], high[1]])
 
 

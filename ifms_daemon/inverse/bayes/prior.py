@@ -39,6 +39,23 @@ class Prior:
     roughness: Floats  # each wave's standard deviation
     weight: Floats
 
+    def waves_at(self, depths: Floats) -> tuple[Floats, Floats]:
+        """Return each shape times each wave as (prototypes, depths, waves), and the chance of ice there."""
+        down = depths - self.top[:, None]
+        thickness = self.thickness[:, None]
+        on_ice = np.clip(0.5 + np.minimum(down, thickness - down) / (3.5 * self.edge_moves[0, 0]), 0, 1)
+        position = np.clip(down / thickness * LAYERS - 0.5, 0, LAYERS - 1.001)[:, None]
+        layer = position.astype(np.int64)
+        above = np.take_along_axis(self.shape, layer, axis=2)
+        below = np.take_along_axis(self.shape, layer + 1, axis=2)
+        shape = above + (position - layer) * (below - above)
+        waves = shape[..., None] * np.cos(
+            np.pi / LAYERS * (position[..., None] + 0.5) * np.arange(len(WAVES))
+        )
+        return waves.reshape(self.weight.size, len(depths), -1), np.repeat(
+            on_ice, self.weight.shape[1], axis=0
+        )
+
     def patch_variance(self, patchiness: float | None) -> Floats:
         """Return the variance of each prototype's patchy field. None spreads them over the likely range."""
         shares = _even_points(self.weight.size, (23,)).reshape(self.weight.shape)
@@ -49,19 +66,19 @@ class Prior:
         )
 
 
-def prior_on(band: Band, height: float) -> Prior:
+def prior_on(band: Band, height: float, count: int) -> Prior:
     """Return the prior for ice on a band. Several extents and their edges' moves share its error."""
     move = min(0.56 * band.uncertainty, 0.025)
     errors = _normal_points(4 if band.uncertainty < 0.035 else 32) * np.sqrt(
         1.1 * band.uncertainty**2 - move**2
     )
     top, thickness = _on_plate(band.top + errors[0], band.thickness + errors[1], height)
-    return Prior(top, thickness, move * np.eye(2), *_prototypes(len(top), 128 // len(top), rough=1.0))
+    return Prior(top, thickness, move * np.eye(2), *_prototypes(len(top), count // len(top), rough=1.0))
 
 
-def prior_anywhere(height: float) -> Prior:
+def prior_anywhere(height: float, count: int) -> Prior:
     """Return the prior for ice whose band is unknown."""
-    size, place = _even_points(256, (31, 37))
+    size, place = _even_points(count // 2, (31, 37))
     thickness = height * (0.06 + 0.94 * size**1.7)
     # Ice may overhang an edge, so that loads end there as often as anywhere.
     top, thickness = _on_plate((1.1 * height - thickness) * place - 0.05 * height, thickness, height)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.arrays import Floats
+from drivers.arrays import Floats, Ints
 from ifms_daemon.inverse.bayes.prior import LAYERS, THROUGH_ICE, WAVES, Prior
 from ifms_daemon.inverse.operator import LOCAL_HEIGHT_M
 from ifms_daemon.mechanics.influence import Influence
@@ -23,21 +23,23 @@ from ifms_daemon.mechanics.unevenness import (
 LINE_LOAD, MOMENT, WINDOWS = 0, 1, slice(2, None)
 
 _PROTOTYPES_AT_ONCE = 32
+_WINDOW_PLACES = 20
+# A place draws windows as its mean pressure to this power.
+_WINDOW_POWER = 3
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Responses:
     """`strain` and `figures` are (prototypes, rows, modes), for one standard deviation of each mode.
 
-    A prototype at unit strength gives a strain of unit length, and its shape times `pressure`.
+    A prototype at unit strength gives a strain of unit length, with the pressures `local_peak` and `peak`.
     """
 
     strain: Floats
     figures: Floats
-    pressure: Floats
     local_peak: Floats
     peak: Floats
-    roughness: Floats  # the prior's, with that of the patches
+    wave_pressures: Floats  # (prototypes, waves): the pressure of each, where the shape is 1
     # The covariance that unevenness gives the strains and, last, the load's moment about the centre line.
     unevenness: Floats
 
@@ -50,7 +52,7 @@ def responses_of(
     # Each extent as it is, then with each move made and reversed.
     moves = np.vstack(([0, 0], prior.edge_moves, -prior.edge_moves))[:, :, None]
     layers = _layer_integrals(lines, influence.cell, prior.top + moves[:, 0], prior.thickness + moves[:, 1])
-    rows = np.concatenate((layers[0], _window_means(prior.thickness, windows)), axis=1)
+    rows = np.concatenate((layers[0], _window_means(prior.thickness)), axis=1)
     level = (prior.shape @ rows.swapaxes(1, 2)).reshape(prior.weight.size, -1)
     pressure = 1 / np.linalg.norm(level[:, : len(gauges)], axis=1)
     modes = np.empty((*level.shape, len(WAVES) + 2))
@@ -73,17 +75,24 @@ def responses_of(
     moved = (prior.shape @ (layers[1:3] - layers[3:]).swapaxes(2, 3) / 2).reshape(2, len(means), -1)
     stretched = prior.edge_moves[:, 1, None, None] * (growth[:, None] * means)
     by_move[:] = np.concatenate((moved, stretched), axis=2) * pressure[:, None]
-    strain, figures = np.split(modes, [len(gauges)], axis=1)
+    strain, totals, in_windows = np.split(modes, [len(gauges), len(lines)], axis=1)
+    kept = np.take_along_axis(in_windows, _likely_windows(means, windows)[..., None], axis=1)
     unevenness = (variance.ravel() * pressure**2)[:, None, None] * _unevenness(prior, influence, gauges)
     return Responses(
-        strain,
-        figures,
-        pressure,
+        strain.copy(),
+        np.concatenate((totals, kept), axis=1),
         local_peak * pressure,
         peak * pressure,
-        roughness,
+        scale.reshape(len(level), -1),
         unevenness,
     )
+
+
+def _likely_windows(means: Floats, count: int) -> Ints:
+    """Choose `count` of each prototype's windows, closest together where its pressure is highest."""
+    draw = np.cumsum(means**_WINDOW_POWER, axis=1)
+    shares = np.linspace(0.061, 0.939, count)
+    return np.asarray((draw[:, None] < shares[:, None] * draw[:, None, -1:]).sum(axis=2))
 
 
 def _layer_correlation(thickness: Floats) -> Floats:
@@ -129,10 +138,10 @@ def _layer_integrals(lines: Floats, cell: float, top: Floats, thickness: Floats)
     return np.ascontiguousarray(np.moveaxis(np.diff(integrals), 0, -2))
 
 
-def _window_means(thickness: Floats, windows: int) -> Floats:
+def _window_means(thickness: Floats) -> Floats:
     """Return the layers' weights as (extents, windows, layers). Thin ice lies whole in every window."""
     length = (LOCAL_HEIGHT_M / thickness * LAYERS)[:, None, None]
-    starts = np.linspace(0, 1, windows)[:, None] * (LAYERS - length)
+    starts = np.linspace(0, 1, _WINDOW_PLACES)[:, None] * (LAYERS - length)
     layer = np.arange(LAYERS)
     weights: Floats = (
         np.maximum(np.minimum(layer + 1, starts + length) - np.maximum(layer, starts), 0) / length
