@@ -19,7 +19,14 @@ from drivers.tables.time_columns import TIME_NAMES, TimeColumns
 from drivers.thickness import ThicknessReading, ThicknessSource
 from drivers.times import HOUR_US, format_time
 
-_THICKNESS = ("ice_thickness_m", "thickness_m", "ice_m")
+_THICKNESS = (
+    "ice_thickness_m",
+    "thickness_m",
+    "ice_m",
+    "total_ice_m",
+    "total_ice_thickness_m",
+    "ice_depth_m",
+)
 _DELAY = ("delay_ns", "time_delay_ns", "tau_ns")
 NAMES = ("time", *_THICKNESS, *_DELAY, *TIME_NAMES)
 
@@ -127,7 +134,8 @@ def _thicknesses(table: Table, wibar: Wibar) -> Iterator[float | None]:
     }
     if len(frequencies_hz) < MIN_SPECTRUM_POINTS:
         fix = f"Name a column thickness_m or delay_ns, or {MIN_SPECTRUM_POINTS} or more like 7.25GHz."
-        raise InputError(table.path, "has no thickness, delay or spectrum", fix)
+        present = ", ".join(heading.text[:40] for heading in table.headings[:12] if heading.text)
+        raise InputError(table.path, f"has no thickness, delay or spectrum, only {present}", fix)
     spectra = np.array([_numbers(table, column, "", 1) for column in frequencies_hz]).T
     return (wibar.thickness_of_spectrum(np.array([*frequencies_hz.values()]), each) for each in spectra)
 

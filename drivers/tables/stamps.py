@@ -45,7 +45,7 @@ def parse_stamp(text: str, order: DateOrder = "day-first") -> Stamp:
         raise ValueError(text)
     plain = " ".join((text if text.isascii() else unicodedata.normalize("NFKC", text)).lower().split())
     # A spreadsheet marks text with an apostrophe.
-    plain = _DOUBLED.sub("", plain.removeprefix("'"))
+    plain = _DOUBLED.sub("", _tight(plain).removeprefix("'"))
     if compact := _COMPACT.match(plain):
         plain = f"{compact[1]} {compact[2]}:{compact[3]}:{compact[4] or '00'}{plain[compact.end() :]}"
     found = _STAMP.fullmatch(plain)
@@ -69,11 +69,15 @@ def any_reading(text: str) -> Stamp | None:
 
 
 def time_of_day_us(text: str) -> int | None:
-    found = _TIME_OF_DAY.fullmatch(text.strip().lower())
+    found = _TIME_OF_DAY.fullmatch(_tight(text.strip().lower()))
     try:
         return _clock(*found.groups()).wall_us if found else None
     except ValueError:
         return None
+
+
+def _tight(text: str) -> str:
+    return text.replace(" :", ":").replace(": ", ":")
 
 
 def _clock(*parts: str | None) -> Stamp:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +27,7 @@ MAX_BYTES = 100_000_000
 MAX_LINES = 2_000_000
 
 _SAMPLE_ROWS = 50
+_SAMPLE_CELLS = 100_000
 _NO_HINTS = Hints()
 
 
@@ -74,8 +74,8 @@ class Table(TableRows):
 
     @cached_property
     def decimal_mark(self) -> str | None:
-        cells = islice(chain.from_iterable(self.rows), 100_000)
-        return self.hints.decimal_mark or decimal_mark(cells, self.delimiter)
+        rows = self.rows[: _SAMPLE_CELLS // len(self.headings)]
+        return self.hints.decimal_mark or decimal_mark(zip(*rows, strict=True), self.delimiter)
 
     def stated_unit(self, column: int, unit: str) -> str:
         """Find the unit of a column that is wanted in `unit`: in its heading or, failing that, in a title."""
@@ -132,7 +132,7 @@ class Table(TableRows):
                 self.lines[row], f"{cell} under {name} is Campbell's mark for over range, and no reading"
             )
             return math.nan
-        return value * (1.0 if cell[-1:].isalpha() else factor)
+        return value * (1.0 if cell[-1:].isalpha() or cell.endswith('"') else factor)
 
     def numbers(self, column: int, unit: str = "") -> Floats:
         """Read a column in `unit`, with NaN where a cell says that it has no value."""

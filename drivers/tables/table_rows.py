@@ -38,15 +38,25 @@ class TableRows:
 
 def is_side_note(headings: Sequence[Heading], cells: Sequence[str]) -> bool:
     """Tell whether the cells beyond the last heading are someone's note, and no sign of shifted columns."""
-    extra = next((cell for cell in cells[len(headings) :] if cell), "")
-    if not any(map(str.isalpha, extra)) or is_value(extra) or len(extra) < 2:
+    extras = cells[len(headings) :]
+    if not any(extras):
         return False
+    # What stands apart from a full row, such as a formula's result, has not been pushed out of it.
+    if not extras[0] and all(cells[: len(headings)]):
+        return True
+    extra = next(filter(None, extras))
+    if is_value(extra) or not extra.isprintable() or (extra != "?" and _is_reading(extra)):
+        return False
+    # A number under a heading for text has been pushed there, as by a decimal comma.
+    return not (_FOR_TEXT.search(headings[-1].name) and is_value(cells[len(headings) - 1]))
+
+
+def _is_reading(cell: str) -> bool:
     try:
-        parse_number(extra)
+        parse_number(cell)
     except ValueError:
-        # A number under a heading for text has been pushed there, as by a decimal comma.
-        return not (_FOR_TEXT.search(headings[-1].name) and is_value(cells[len(headings) - 1]))
-    return False
+        return False
+    return True
 
 
 def rows_in(
@@ -97,6 +107,7 @@ def _with_header(path: Path, lines: list[str], keys: set[str]) -> TableRows | No
         headers,
         key=lambda found: (
             found[1].known,
+            found[1].delimiter != " ",  # a title may hold the same words
             sum(bool(each.text) and not is_value(each.text) for each in found[1].headings),
         ),
     )
@@ -151,8 +162,7 @@ def _is_about_the_table(
 ) -> bool:
     """Deal with a remark, a header again or a row of units. Return False for a row of data."""
     if _is_remark(table, cells, keys):
-        if not table.rows:
-            table.stated += stated_in([" ".join(cells)])
+        table.stated += stated_in([" ".join(cells)])
         if cells[0] != "```":
             table.note(number, "passed over a remark")
         return True
@@ -160,6 +170,10 @@ def _is_about_the_table(
         return True
     if any(map(is_value, cells)):
         return False
+    if not any(cells[1:]) and (stated := stated_in(cells[:1])):
+        table.stated += stated
+        table.note(number, "read as a note on the table's zone or unit")
+        return True
     if (units := units_in(cells)) and not table.rows:
         table.headings = list(with_units(table.headings, units))
         table.header_lines = number

@@ -8,6 +8,7 @@ runs. The long log takes 1.7 GB, and its replay 2.5 GB more while it runs.
 """
 
 import argparse
+import compileall
 import os
 import select
 import subprocess
@@ -25,6 +26,7 @@ from ifms_daemon.cli.tables import format_table
 from ifms_daemon.simulate.rig import Rig
 from ifms_daemon.store.plate_models import ensure_influence
 from tests.support.command import IFMS
+from tests.support.parts import ROOT
 from tests.support.stations import station, write_station
 
 START_US = parse_time("2014-01-01")
@@ -126,6 +128,9 @@ def main():
         "--only", nargs="+", default=[""], metavar="WORD", help="in the names of the work to do"
     )
     arguments = parser.parse_args()
+    # An install compiles the modules, as pandas' are.
+    for package in ("ifms_daemon", "drivers"):
+        compileall.compile_dir(ROOT / package, quiet=1)
     with tempfile.TemporaryDirectory() as scratch:
         folder = arguments.folder or Path(scratch)
         folder.mkdir(exist_ok=True)

@@ -25,7 +25,8 @@ def test_slices_give_the_same_records(tmp_path, monkeypatch):
         with (tmp_path / f"{hour}.csv").open("wb") as file:
             scans = rig.scans(START_US + hour * HOUR_US, START_US + (hour + 1) * HOUR_US)
             write_csv(file, settings.channels, [scans], stamps=False)
-    monkeypatch.setattr(parallel, "SLICE_SCANS", 3000)
+    monkeypatch.setattr(parallel, "SHORTEST_SLICE_SCANS", 3000)
+    monkeypatch.setattr(parallel, "LONGEST_SLICE_SCANS", 3000)
     monkeypatch.setattr(parallel, "usable_cores", lambda: 2)
     with open_source(settings, [tmp_path]) as source:
         assert len(parallel.slice_edges(source.archive.parts, None, None)) > 4

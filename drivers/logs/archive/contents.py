@@ -97,7 +97,7 @@ def _add_log(
     if not count and (not log.layouts or tally.skipped or is_ndbc(log.opening)):
         raise why_no_rows(log)
     for heading in (layout.headings[column] for layout in log.layouts for column in layout.columns):
-        key = "", key_of(heading.name), key_of(heading.unit), 1
+        key = "", heading.name, key_of(heading.unit), 1
         channels.setdefault(key, ChannelContents(heading.name, heading.unit or None))
     if whole_minutes and shared > count / 2:
         tally.remark("its stamps are cut to whole minutes, so replay needs --spread-stamps")
@@ -119,7 +119,7 @@ def _add_rows(
     filled: dict[_Key, np.ndarray] = {}
     for column, (job, name, unit) in enumerate(_names(rows.shape, channel_map)[: len(rows.values)]):
         own = ~np.isin(rows.status[column], (Status.NOT_READ, Status.MISSING))
-        key = job, key_of(name), key_of(unit), 1
+        key = job, name, key_of(unit), 1
         while key in filled and (filled[key] & own).any():
             key = *key[:3], key[3] + 1
         filled[key] = filled.get(key, own) | own

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from drivers.tables.cells.units import factor_to
 
@@ -12,28 +12,36 @@ _NO_VALUE = re.compile(
     r"|overrange|underrange|notyetset|referror|discontinuity",
     re.IGNORECASE,
 )
-_WITH_UNIT = re.compile(r"([-+]?[\d.,][\d.,' ]*?(?:[eE][-+]?\d+)?) ?([^\W\d_][^\d]*)?")
+_WITH_UNIT = re.compile(r"([-+]?[\d.,][\d.,' ]*?(?:[eE][-+]?\d+)?) ?([^\W\d_][^\d]*|\")?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?!\1)(?:([.,])\d*)?")
 # Either a thousand and more, or three decimals.
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _DECIMAL = re.compile(r"[-+(\u2212]?[\d.,' \u00a0]*([.,])\d+(?:[eE][-+]?\d+)?[-)]?")
+_HUNDREDS = re.compile(r"[-+]?[1-9]\d\d")
 _LONGEST = 64
 
 DECIMAL_FIX = "Give --decimal point or --decimal comma."
 
 
-def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
+def decimal_mark(columns: Iterable[Sequence[str]], delimiter: str) -> str | None:
     """Tell whether the cells have a decimal point or comma. None if all are ambiguous, like 1,234."""
     sure = {".": 0, ",": 0}
     unsure = {".": 0, ",": 0}
     has_large = False
-    for cell in cells:
-        found = _DECIMAL.fullmatch(cell) if len(cell) < _LONGEST else None
-        if found and cell.count(found[1]) == 1:
-            (unsure if _EITHER.fullmatch(cell) else sure)[found[1]] += 1
-            has_large = has_large or len(cell.lstrip("+-")) > len("99.999")
+    has_hundreds = False  # in a column that also has such as 1.208
+    for column in columns:
+        for cell in column:
+            found = _DECIMAL.fullmatch(cell) if len(cell) < _LONGEST else None
+            if found and cell.count(found[1]) == 1:
+                (unsure if _EITHER.fullmatch(cell) else sure)[found[1]] += 1
+                has_large = has_large or len(cell.lstrip("+-")) > len("99.999")
+        has_hundreds = has_hundreds or (
+            any(map(_HUNDREDS.fullmatch, column)) and any(map(is_ambiguous, column))
+        )
     if any(sure.values()):
         return "," if sure[","] > sure["."] else "."
+    if has_hundreds and delimiter != "," and not unsure[","]:
+        return None
     if delimiter != ";":
         return None if unsure[","] else "."
     # Those who write semicolons mostly group thousands with a point. But nothing here is as large as 350,021.
@@ -46,7 +54,7 @@ def is_ambiguous(cell: str) -> bool:
 
 
 def ambiguity_of(cell: str) -> str:
-    mark = "comma" if "," in cell else "point, in a file with semicolons,"
+    mark = "comma" if "," in cell else "point, in a file with semicolons or tabs,"
     return f"is ambiguous: its {mark} may mean three decimals or over a thousand"
 
 

@@ -48,6 +48,25 @@ _NAMED = {
     "pacific": "America/Los_Angeles",
     "alaska": "America/Anchorage",
 }
+# A clock that follows daylight saving, as HOBOconnect names it: EST/EDT.
+_BY_SEASONS = {
+    "NST/NDT": "America/St_Johns",
+    "AST/ADT": "America/Halifax",
+    "EST/EDT": "America/New_York",
+    "CST/CDT": "America/Chicago",
+    "MST/MDT": "America/Denver",
+    "PST/PDT": "America/Los_Angeles",
+    "AKST/AKDT": "America/Anchorage",
+    "GMT/BST": "Europe/London",
+    "WET/WEST": "Europe/Lisbon",
+    "CET/CEST": "Europe/Berlin",
+    "MEZ/MESZ": "Europe/Berlin",
+    "EET/EEST": "Europe/Helsinki",
+    "AEST/AEDT": "Australia/Sydney",
+    "NZST/NZDT": "Pacific/Auckland",
+}
+_BY_SEASONS |= {"/".join(pair.split("/")[::-1]): place for pair, place in _BY_SEASONS.items()}
+_BOTH_SEASONS = re.compile(rf"\b({'|'.join(_BY_SEASONS)})\b")
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([-+\u2212]) ?(\d\d?)(?::?(\d\d)(?::00)?|[.,](\d\d?))?(?: ?h\w*)?", re.I)
 _PLACE = re.compile(r"\b[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+){1,2}")
 _IN_TEXT = re.compile(
@@ -78,6 +97,8 @@ def zone_in(text: str) -> str:
     text = text[:300]
     if place := next(filter(tzinfo_of, _PLACE.findall(text)), ""):
         return place
+    if both := _BOTH_SEASONS.search(text):
+        return _BY_SEASONS[both[1]]
     if found := _IN_TEXT.findall(text):
         return str(max(found, key=len))
     if words := _IN_WORDS.search(text):

@@ -15,11 +15,14 @@ from drivers.logs.formats.text.layout import Layout, Wanted
 from drivers.logs.formats.text.table_reader import TableReader
 from drivers.logs.rows import RowList, Shape
 from drivers.logs.tally import Tally
+from drivers.tables.cells.units import factor_to, is_signal_unit
+from drivers.tables.cells.zone_names import choose_zone, first_zone, zones_agree
 from drivers.tables.headings import is_value, split_cells, unwrapped
 from drivers.tables.hints import Hints
 from drivers.tables.packing.archives import WrongKindError
 from drivers.tables.stamp_reader import WrittenDates
 from drivers.tables.text import MAX_LINE_BYTES, TOO_LONG, decode, without_debris
+from drivers.tables.titles import stated_in
 
 # Lines that are no rows are slow to read, so a file may have only so many, and more for each row that it has.
 MAX_IDLE_LINES = 200_000
@@ -191,6 +194,22 @@ class LineReader:
             self._tally.skip(NO_TIME if has_header else NO_HEADER, [number])
         else:
             self._tally.note(_TEXT, [number])
+            if current:
+                self._name_conflicts(line, number, current)
+
+    def _name_conflicts(self, line: str, number: int, layout: Layout) -> None:
+        """Point out a zone or unit in a note below the header, which the rows were not read by."""
+        stated = stated_in([line])
+        used = choose_zone(first_zone(layout.zones)[0], self._hints.timezone)[0]
+        for zone in stated.zones:
+            if not zones_agree(zone, used):
+                cause = f"a note says {zone}, but stamps without a zone were read as {used}"
+                self._tally.note(f"{cause}. Give --timezone if that is wrong", [number])
+        for unit in filter(is_signal_unit, stated.units):
+            own = [layout.headings[column].stem_and_unit[1] for column in layout.columns]
+            if not any(each and factor_to(each, unit) == 1 for each in own):
+                cause = f"a note says that readings are in {unit}, which was not heeded"
+                self._tally.note(f"{cause}. If it holds, move it above the header", [number])
 
     def _use_header(self, found: FoundHeader) -> TableReader:
         self._header = tuple(line for _, line in sorted(found.lines.items()))

@@ -113,7 +113,7 @@ class TableReader:
         if not mark and decimals and all(map(is_ambiguous, decimals)):
             mark = self._mark_of_rows(cells, number)
         if not mark and (layout.delimiter != ";" or any("." in cell for cell in numbers)):
-            mark = decimal_mark(numbers, layout.delimiter)
+            mark = decimal_mark([[cell] for cell in numbers], layout.delimiter)
         self.layout = replace(layout, mark=mark or ",")
         self._unmarked = []
 
@@ -126,14 +126,14 @@ class TableReader:
             *(cells_of(line, layout.delimiter, layout.headings) for line in self._ahead()),
         ]
         columns = [[row[column] for row in rows if column < len(row)] for column in layout.columns]
-        if mark := decimal_mark((cell for column in columns for cell in column), layout.delimiter):
+        if mark := decimal_mark(columns, layout.delimiter):
             return mark
         for column in columns:
             if any(map(_WHOLE.fullmatch, column)) and (cell := next(filter(is_ambiguous, column), "")):
                 raise InputError(
                     f"{self._tally.path}, line {number}", f"{cell!r} {ambiguity_of(cell)}", DECIMAL_FIX
                 )
-        return "." if layout.delimiter == ";" else ","
+        return "," if any("," in cell for column in columns for cell in column) else "."
 
     def _shape(self, cells: int, zoned: bool, zone: str) -> tuple[Shape, list[int]]:
         return self.layout.shape(cells, zoned, zone, self._hints.timezone), self.layout.columns_within(cells)
