@@ -88,8 +88,20 @@ class ScanBlock:
             self.status[:, scans],
         )
 
+    def has_mark(self, mark: Mark) -> bool:
+        """Tell whether any scan bears this mark."""
+        # Most blocks have no marks at all, which their bytes show much sooner than numpy does.
+        marks = self.marks.tobytes()
+        return marks.count(0) < len(marks) and bool((self.marks & np.uint8(mark)).any())
+
+    def believed(self) -> "ScanBlock":
+        """Return the scans whose stamps are not marked wild."""
+        if not self.has_mark(Mark.CLOCK_WILD):
+            return self
+        return self.take((self.marks & np.uint8(Mark.CLOCK_WILD)) == 0)
+
     def in_time_order(self) -> "ScanBlock":
-        if (self.time_us[1:] >= self.time_us[:-1]).all():
+        if len(self) < 2 or (self.time_us[1:] >= self.time_us[:-1]).all():
             return self
         return self.take(np.argsort(self.time_us, kind="stable"))
 

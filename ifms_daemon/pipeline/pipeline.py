@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
-from drivers.scans import Mark, ScanBlock
+from drivers.scans import ScanBlock
 from drivers.times import SECOND_US
 from ifms_daemon.mechanics.influence import Influence
 from ifms_daemon.pipeline.inputs.conditions import Conditions
@@ -93,14 +93,14 @@ class Pipeline:
 
     def warm_up(self, block: ScanBlock) -> None:
         """Takes the scans from before a period. No window that ends by the last of them will come out."""
-        block = _without_wild_stamps(block)
+        block = block.believed()
         for first in range(0, len(block), _WARM_UP_SCANS):
             self._accept(block.take(slice(first, first + _WARM_UP_SCANS)))
             self._screen_waiting()
             self._forget(next_end=self._last_tick + 1)
 
     def push(self, block: ScanBlock) -> Output:
-        block = _without_wild_stamps(block)
+        block = block.believed()
         if not len(block):
             return self._nothing
         self._accept(block)
@@ -157,8 +157,3 @@ class Pipeline:
         if self._recent:
             oldest_us = (self._end_from(self._last_tick) - self._length + 1) * TICK_US
             self._recent = self._recent.since(int(np.searchsorted(self._recent.time_us, oldest_us)))
-
-
-def _without_wild_stamps(block: ScanBlock) -> ScanBlock:
-    wild = block.marks & Mark.CLOCK_WILD.value != 0
-    return block.take(~wild) if wild.any() else block

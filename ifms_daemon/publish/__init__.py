@@ -6,7 +6,7 @@ A client library loads only if it is used.
 from ifms_daemon.publish.bulletin import Bulletin
 from ifms_daemon.publish.delivery.sink import CheckOutcome, Sink, SinkState
 from ifms_daemon.publish.one_shot import Written, play_drill, write_windows
-from ifms_daemon.publish.probes import check_influxdb, check_mqtt, check_notify, probe_influxdb, probe_mqtt
+from ifms_daemon.publish.probes import check_influxdb, check_mqtt, check_notify
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.store import Store
 
@@ -20,8 +20,6 @@ __all__ = [
     "check_mqtt",
     "check_notify",
     "play_drill",
-    "probe_influxdb",
-    "probe_mqtt",
     "publishers",
     "write_windows",
 ]

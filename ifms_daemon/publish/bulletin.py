@@ -1,6 +1,5 @@
 """Queue for the sinks what the daemon says besides windows: alarms, its health, and the checklist's state."""
 
-import math
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -9,10 +8,10 @@ from drivers.times import parse_time
 from ifms_daemon.pipeline.alarms.alarm import ICE_ALARMS, Alarm
 from ifms_daemon.publish.influxdb.status_points import StatusPoints
 from ifms_daemon.settings.model import Settings
-from ifms_daemon.settings.sections.sinks import SinkSettings
 from ifms_daemon.store.store import Store
 from ifms_daemon.store.tables.outbox import Lane
 
+NOTIFY_STEP_S = 10.0
 _OWN_TOPICS = ("latest", "checklist")
 
 
@@ -23,6 +22,13 @@ class Bulletin:
         self._settings = settings
         self._outbox = store.outbox
         self._points = StatusPoints(settings)
+        self._steps_s = {
+            name: sink.status_step_s
+            for name, sink in (("mqtt", settings.mqtt), ("influxdb", settings.influxdb))
+            if sink
+        }
+        if settings.notify:
+            self._steps_s["notify"] = NOTIFY_STEP_S
         self._sent: dict[str, tuple[float, object]] = {}
 
     def alarm(self, alarm: Alarm) -> None:
@@ -33,6 +39,11 @@ class Bulletin:
             self._outbox.post(Lane.POINTS, alarm.time_us, self._points.alarm(alarm))
         if self._settings.notify:
             self._outbox.post(Lane.NOTICES, alarm.time_us, alarm.record())
+
+    @property
+    def wants_status(self) -> bool:
+        """Whether a sink is due for the status, even if nothing in it has changed."""
+        return any(self._step_has_passed(name) for name in self._steps_s)
 
     def status(self, document: Mapping[str, Any]) -> None:
         """Take the document of `ifms status --json` at any rate, and pass it on when it is due."""
@@ -50,12 +61,12 @@ class Bulletin:
         checklist = document.get("checklist") or {}
         changed_verdicts = self._points.changed_verdicts(checklist, time_us)
         if self._settings.mqtt:
-            if self._is_due("mqtt", self._settings.mqtt, alarms):
+            if self._is_due("mqtt", alarms):
                 self._outbox.retain("status", health)
             if changed_verdicts:
                 self._outbox.retain("checklist", checklist)
         if self._settings.influxdb:
-            if self._is_due("influxdb", self._settings.influxdb, alarms):
+            if self._is_due("influxdb", alarms):
                 lines = self._points.health(health, time_us)
                 self._outbox.retain("health", lines)
                 self._outbox.post(Lane.POINTS, time_us, lines, expendable=True)
@@ -64,13 +75,16 @@ class Bulletin:
             ):
                 self._outbox.post(Lane.POINTS, time_us, news)
         if self._settings.notify:
+            self._sent["notify"] = (time.monotonic(), alarms)
             self._outbox.retain("whole status", document)
 
-    def _is_due(self, name: str, sink: SinkSettings, alarms: object) -> bool:
+    def _is_due(self, name: str, alarms: object) -> bool:
         """Say whether this sink's step has passed or the alarms have changed, and if so start a new step."""
-        sent_s, sent_alarms = self._sent.get(name, (-math.inf, None))
-        # One call a moment early should not cost the wait for the next.
-        due = alarms != sent_alarms or time.monotonic() - sent_s >= sink.status_step_s - 0.2
+        due = self._step_has_passed(name) or alarms != self._sent[name][1]
         if due:
             self._sent[name] = (time.monotonic(), alarms)
         return due
+
+    def _step_has_passed(self, name: str) -> bool:
+        # One call a moment early should not cost the wait for the next.
+        return name not in self._sent or time.monotonic() - self._sent[name][0] >= self._steps_s[name] - 0.2

@@ -48,20 +48,6 @@ def check_notify(settings: Settings, send: bool) -> list[CheckOutcome]:
     return asyncio.run(probe(settings.station.id, settings.notify, send=send)) if settings.notify else []
 
 
-def probe_mqtt(settings: Settings) -> str:
-    return _first(check_mqtt(settings, True))
-
-
-def probe_influxdb(settings: Settings) -> str:
-    return _first(check_influxdb(settings))
-
-
-def _first(results: list[CheckOutcome]) -> str:
-    if results[0][0] == "fail":
-        raise InputError("sink", results[0][1], "")
-    return results[0][1]
-
-
 def _results(trials: Callable[[], Iterable[CheckOutcome]]) -> list[CheckOutcome]:
     try:
         return list(trials())

@@ -4,9 +4,11 @@ import asyncio
 import logging
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from drivers.errors import InputError
 from drivers.scans import ScanBlock
 from drivers.times import DAY_US, host_time_us
 from ifms_daemon import __version__
@@ -27,7 +29,7 @@ from ifms_daemon.service.runtime.supervisor import Supervisor
 from ifms_daemon.service.runtime.systemd import Notifier
 from ifms_daemon.service.status import standing
 from ifms_daemon.service.status.alarm_keeper import AlarmKeeper
-from ifms_daemon.service.status.health import Health
+from ifms_daemon.service.status.health import DISK_PATIENCE_S, Health
 from ifms_daemon.service.windows.conditions import ConditionsWatch
 from ifms_daemon.service.windows.ice_history import IceHistory
 from ifms_daemon.service.windows.live import LiveWindows
@@ -160,12 +162,7 @@ class Daemon:
         """Store and judge the live pipeline's windows, and tell acquisition of the load."""
         windows = output.records.windows()
         self._store.windows.add(windows)
-        scans = output.scans
-        for pressure, time_us, test in zip(
-            scans.local_peak.tolist(), scans.time_us.tolist(), scans.test, strict=True
-        ):
-            if not test:
-                self._acquisition.observe(pressure / 1e6, time_us)
+        self._acquisition.observe_scans(output.scans)
         if windows:
             self._history.push(output.records)
             # Every window is judged, so no short-circuit.
@@ -189,14 +186,17 @@ class Daemon:
         await self._live.take_model(await self._model.run())
 
     async def _watch_health(self) -> None:
+        checklist = None
         while True:
-            self._judge_station()
-            self._publish_status()
+            checklist_before = checklist
+            checklist = self._checklist.state
+            if self._judge_station() or checklist != checklist_before or self._bulletin.wants_status:
+                self._publish_status()
             await asyncio.sleep(HEALTH_EVERY_S)
             await self._health.look_at_disk()
 
-    def _judge_station(self) -> None:
-        """Judge the station's own vitals together with each part's findings."""
+    def _judge_station(self) -> bool:
+        """Judge the station's vitals and each part's findings. Say whether the alarms have changed."""
         findings = list(station_findings(self._settings, self._health.vitals(self._tasks.failures)))
 
         def gather(look: Callable[[], Iterable[Finding]]) -> None:
@@ -205,19 +205,27 @@ class Daemon:
         looks = {
             "acquisition": self._acquisition.findings,
             "checklist": self._checklist.findings,
-            "instruments": getattr(self._instruments, "findings", tuple),
             **{sink.name: sink.findings for sink in self._sinks},
         }
         answered = [self._tasks.attempt(f"{name} alarms", partial(gather, looks[name])) for name in looks]
-        self._alarms.judge_station(findings, complete=all(answered))
+        return self._alarms.judge_station(findings, complete=all(answered))
 
     def _publish_status(self) -> None:
         self._bulletin.status(self.status())
 
+    async def _take_up_commands(self) -> None:
+        """Take up what a command has just stored, such as a zero, so that the next one's answer shows it."""
+        with suppress(TimeoutError, InputError):
+            await asyncio.wait_for(asyncio.shield(self._conditions.refresh()), DISK_PATIENCE_S)
+        if self._judge_station():
+            self._publish_status()
+
     async def _answer_status(self, _arguments: Mapping[str, Any]) -> dict[str, Any]:
+        await self._take_up_commands()
         return self.status()
 
     async def _answer_alarms(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        await self._take_up_commands()
         return await asyncio.to_thread(
             standing.listing, self._store, self._alarms.active, int(arguments["last"])
         )

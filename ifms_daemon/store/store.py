@@ -144,12 +144,21 @@ class Store:
         with self._database.reading() as connection:
             return facts.select(connection, "WHERE id > ? ORDER BY id LIMIT ?", fact_id, limit)
 
+    def new_facts(self) -> facts.NewFacts:
+        """Return a watch for one reader's use."""
+        return facts.NewFacts(self._database)
+
     def back_up(self, target: Path) -> int:
         return back_up(self._database, target)
 
     def owns(self, path: Path) -> bool:
         """Tell whether a path is the store's file or one of SQLite's beside it, which nothing may replace."""
         return path.resolve() in {sibling(self.path.resolve(), end) for end in ("", "-wal", "-shm")}
+
+    @property
+    def is_troubled(self) -> bool:
+        """Whether the last write failed, or damage waits to be salvaged. It doesn't touch the disk."""
+        return bool(self._database.write_error or self._database.damage)
 
     def health(self) -> StoreHealth:
         """Look at the disk, which may take seconds on a failing card."""

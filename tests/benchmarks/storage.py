@@ -1,4 +1,4 @@
-"""The store's size after a winter, and the bytes that it writes a day, as in docs/storage.md.
+"""The store's size after a winter, and the bytes that it writes a day.
 
 python -m tests.benchmarks.storage [DAYS]     in $TMPDIR, which must be on a disk
 """

@@ -1,4 +1,4 @@
-"""The bytes a day on a cellular link, both ways, as in docs/topics-and-fields.md.
+"""The bytes a day on a cellular link, both ways.
 
 Payloads are those of the real encoders on emulated windows. The framing is worked out, not captured.
 """
@@ -17,7 +17,7 @@ SECONDS = 1800
 IP_TCP, TLS, SEGMENT = 52, 22, 1400
 MQTT_HEAD, MQTT_ANSWER = 35, 4
 HTTP_HEAD, HTTP_ANSWER = 260, 260
-STATUS, HEALTH_GZIPPED = 900, 450
+STATUS, HEALTH_GZIPPED = 1400, 650
 
 LINKS = {
     "default": {"calm_step_s": None, "status_step_s": 10, "write_step_s": 3},

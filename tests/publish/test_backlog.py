@@ -1,6 +1,8 @@
 import json
 import subprocess
 
+from paho.mqtt.client import Client
+
 from ifms_daemon import publish
 from ifms_daemon.pipeline.alarms.alarm import Alarm
 from ifms_daemon.store.store import Store
@@ -9,14 +11,22 @@ from tests.support.records import at, windows
 from tests.support.sinks import sending
 from tests.support.stations import station
 
-COUNT = 70_000  # more than MQTT has message numbers
+COUNT = 2000  # tests/benchmarks/backlog.py sends 70,000
 
 
-def test_70_000_windows_drain_in_order_behind_latest_status_and_alarms(tmp_path, broker, influx):
+class NearlyOutOfNumbers(Client):
+    """A client that has used all but a few of MQTT's 65,535 message numbers."""
+
+    def connect(self, *address):
+        self._last_mid += 65_000
+        return super().connect(*address)
+
+
+def test_a_backlog_drains_in_order_behind_latest_status_and_alarms(tmp_path, broker, influx, monkeypatch):
+    monkeypatch.setattr("ifms_daemon.publish.mqtt.broker.Client", NearlyOutOfNumbers)
     settings = station(tmp_path, mqtt=broker.settings(max_messages_per_s=100_000), influxdb=influx.settings())
     with Store.for_daemon(settings) as store:
-        for first in range(0, COUNT, 5000):
-            store.windows.add(windows(5000, first))
+        store.windows.add(windows(COUNT))
         publish.Bulletin(settings, store).alarm(Alarm(at(COUNT), "low_disk", "", True, "warning", "Low."))
     listen = [
         program("mosquitto_sub"),
@@ -30,7 +40,7 @@ def test_70_000_windows_drain_in_order_behind_latest_status_and_alarms(tmp_path,
         [*listen, "-C", str(COUNT + 3)], check=True, capture_output=True, text=True, timeout=100
     )
     messages = [line.removeprefix("ifms/ifms/").split(" ", 1) for line in heard.stdout.splitlines()]
-    assert {"latest", "status", "alarm"} <= {topic for topic, _ in messages[:3000]}
+    assert {"latest", "status", "alarm"} <= {topic for topic, _ in messages[:200]}
     times = [json.loads(text)["time"] for topic, text in messages if topic == "pressure"]
     assert len(times) == COUNT and times == sorted(set(times))
     stored = [row["time"] // 1000 for row in influx.query("SELECT scans FROM ice_pressure")]

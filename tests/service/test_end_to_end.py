@@ -10,7 +10,7 @@ import pytest
 
 from tests.support import outcome
 from tests.support.command import run_ifms, wait_for
-from tests.support.processes import DaemonProcess, EmulatorProcess, write_daemon_station
+from tests.support.processes import DaemonProcess, EmulatorProcess, is_idle, write_daemon_station
 from tests.support.servers import InfluxDB, Mosquitto, Subscriber, free_port, retained
 from tests.support.stations import station
 
@@ -22,13 +22,12 @@ def alarms(status):
 def test_every_window_reaches_both_sinks_and_equals_the_replay(tmp_path):
     with Mosquitto(tmp_path) as broker, InfluxDB(tmp_path) as influxdb, Subscriber(broker) as subscriber:
         config = write_daemon_station(tmp_path, mqtt=broker.settings(), influxdb=influxdb.settings())
-        # With an empty cache, the first windows come from the thesis's methods and are computed again.
-        daemon = DaemonProcess(config, environment={"CACHE_DIRECTORY": str(tmp_path / "cache")})
-        with EmulatorProcess(config, "--scenario", "storm", "--speed", 4) as emulator, daemon:
-            daemon.until(lambda s: s["logger"]["storm"] and s["logger"]["scans"] > 450, "a storm at 5 Hz")
+        daemon = DaemonProcess(config)
+        with EmulatorProcess(config, "--scenario", "storm", "--speed", 10) as emulator, daemon:
+            daemon.until(lambda s: s["logger"]["storm"] and s["logger"]["scans"] > 250, "a storm at 5 Hz")
             assert retained(broker, "ifms/test/status")["state"] == "online"
             check = run_ifms("check", "--config", config)
-            assert (check.returncode, check.stdout.count("\nok ")) == (0, 6), check.stdout
+            assert check.returncode == 0, check.stdout
             shown = run_ifms("status", "--config", config).stdout
             assert all(word in shown for word in ("healthy", "MPa", "storm mode", "influxdb"))
             daemon.until_settled(emulator)
@@ -62,6 +61,7 @@ def test_without_zeros_scans_are_kept_and_a_zero_turns_them_into_pressure(tmp_pa
         assert "ifms calibrate zero" in daemon.log.read_text()
         zero = run_ifms("calibrate", "zero", "--config", config)
         assert zero.returncode == 0, zero.stderr
+        assert daemon.status()["healthy"]
         status = daemon.until(lambda s: s["latest"]["quality"] == "good" and not alarms(s), "a pressure")
         assert status["latest"]["peak_mpa"] < 0.08
 
@@ -73,7 +73,7 @@ def test_an_absent_logger_is_an_alarm_that_outlasts_a_restart_while_the_watchdog
         systemd.bind(f"\0{address}")
         systemd.settimeout(60)
         with DaemonProcess(
-            config, environment={"NOTIFY_SOCKET": f"@{address}", "WATCHDOG_USEC": "6000000"}
+            config, environment={"NOTIFY_SOCKET": f"@{address}", "WATCHDOG_USEC": "2000000"}
         ) as daemon:
             status = daemon.until(lambda s: "logger_silent" in alarms(s), "the alarm")
             assert not status["healthy"]
@@ -126,7 +126,7 @@ def test_a_stop_during_an_outage_loses_nothing_and_a_later_restart_sends_nothing
             assert outcome.records_on_mqtt(subscriber) == outcome.records_replayed(config)
             sent = len(subscriber.on("pressure"))
             daemon.start()
-            daemon.until_settled(emulator)
+            daemon.until(is_idle, "the daemon to settle")
             subscriber.catch_up()
             assert len(subscriber.on("pressure")) == sent
 

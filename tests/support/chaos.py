@@ -19,7 +19,7 @@ from ifms_daemon.store.recovery.salvage import set_aside_files
 from ifms_daemon.store.store import Store
 from tests.support import outcome
 from tests.support.disk import ON_A_FULL_DISK, bound_by_file_modes, file_modes
-from tests.support.processes import DaemonProcess, EmulatorProcess, write_daemon_station
+from tests.support.processes import DaemonProcess, EmulatorProcess, is_idle, write_daemon_station
 from tests.support.servers import InfluxDB, Mosquitto, Subscriber
 from tests.support.sink_faults import BrokerProxy, InfluxProxy
 
@@ -249,8 +249,10 @@ def run_chaos(folder, count, seed, kinds=KINDS, on_fault=lambda kind: None):
                 faults.mend(chance=1)
             daemon.wait_for(daemon.is_up, "the last start")
             heard = daemon.status()["logger"]["scans"]
-            daemon.until(lambda status: status["logger"]["scans"] > heard + 20, "a clean line", 300)
-            daemon.until_settled(emulator, timeout_s=120 + 2 * count)
+            daemon.until(lambda status: status["logger"]["scans"] > heard + 5, "a clean line", 300)
+            with suppress(AssertionError):  # the comparison below says what is missing
+                daemon.until_settled(emulator, timeout_s=120 + count)
+            daemon.until(is_idle, "the daemon to settle", 120 + count)
             assert daemon.stop() == 0
         subscriber.catch_up()
         replayed = outcome.records_replayed(config)

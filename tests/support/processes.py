@@ -120,7 +120,7 @@ class DaemonProcess(Process):
 
         # Long enough for the quiet line's last windows, and for what they leave to be computed again.
         since = self.until(is_idle, "the daemon to settle", timeout_s)["uptime_s"]
-        while (status := self.status())["uptime_s"] < since + 4 or status["logger"]["silent_s"] < 5:
+        while (status := self.status())["uptime_s"] < since + 4 or status["logger"]["silent_s"] < 6:
             if not is_idle(status):
                 since = self.until(is_idle, "the daemon to settle", timeout_s)["uptime_s"]
             self.until(lambda later: later["uptime_s"] > status["uptime_s"], "the next second")

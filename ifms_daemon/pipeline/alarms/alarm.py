@@ -41,6 +41,7 @@ SEVERITIES: Mapping[str, Severity] = {
     "clock_drift": "warning",
     "task_failed": "warning",
 }
+_RANK = {name: place for place, name in enumerate(SEVERITIES)}
 # These tell of the ice, and so of a station that is doing its job.
 ICE_ALARMS = frozenset(
     {"pressure_warning", "pressure_critical", "pressure_critical_late", "strain_near_yield"}
@@ -118,8 +119,9 @@ class Alarms:
     @property
     def active(self) -> list[Alarm]:
         """The alarms that stand, the worst first."""
-        rank = {name: place for place, name in enumerate(SEVERITIES)}
-        return sorted(self._active.values(), key=lambda each: (rank.get(each.name, len(rank)), each.subject))
+        return sorted(
+            self._active.values(), key=lambda each: (_RANK.get(each.name, len(_RANK)), each.subject)
+        )
 
     def judge(self, findings: Iterable[Finding], time_us: int, timer_s: float) -> list[Alarm]:
         """Return the alarms that these findings raise or clear. Delays run on `timer_s`."""

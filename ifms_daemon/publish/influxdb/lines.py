@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 _MOST_TEXT = 10_000
@@ -16,10 +16,21 @@ def series(measurement: str, **tags: str | None) -> str:
 
 def line(start: str, fields: Mapping[str, object], time_us: int | None) -> list[str]:
     """Return one line, or none if no field is known. Without a time, the server gives its own."""
-    known = ",".join([f"{_word(key)}={text}" for key, value in fields.items() if (text := _value(value))])
-    if not known:
+    if not (known := _field_set(fields)):
         return []
     return [f"{start} {known}" if time_us is None else f"{start} {known} {time_us}000"]
+
+
+def lines_of_columns(
+    starts: Sequence[str], columns: Mapping[str, Sequence[float]], shared: Mapping[str, object], time_us: int
+) -> list[str]:
+    """Return a line for each start, with its number from each column, and the fields that all share."""
+    end = f"{_field_set(shared)} {time_us}000"
+    cells = [
+        [f"{key}={float(value)}," if math.isfinite(value) else "" for value in column]
+        for key, column in zip(map(_word, columns), columns.values(), strict=True)
+    ]
+    return [f"{start} {''.join(own)}{end}" for start, *own in zip(starts, *cells, strict=False)]
 
 
 def measurement_of(text: str) -> str:
@@ -37,6 +48,10 @@ def cast(kind: type, value: object) -> object:
         return None if value is None else kind(value)
     except (ValueError, OverflowError):  # a count that is NaN or infinite
         return None
+
+
+def _field_set(fields: Mapping[str, object]) -> str:
+    return ",".join([f"{_word(key)}={text}" for key, value in fields.items() if (text := _value(value))])
 
 
 @lru_cache(maxsize=1000)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ifms_daemon.pipeline.windows.records import FIELDS, Profile, Window, profile_depths_m
-from ifms_daemon.publish.influxdb.lines import cast, line, series
+from ifms_daemon.publish.influxdb.lines import cast, line, lines_of_columns, series
 from ifms_daemon.settings.model import Settings
 
 
@@ -50,7 +50,4 @@ class WindowPoints:
             "high_mpa": profile.high_mpa,
         }
         known = {name: curve for name, curve in curves.items() if curve}
-        lines = []
-        for start, *values in zip(self._depths, *known.values(), strict=False):
-            lines += line(start, dict(zip(known, map(float, values), strict=True), test=test), time_us)
-        return lines
+        return lines_of_columns(self._depths, known, {"test": test}, time_us)

@@ -78,6 +78,8 @@ class InfluxSink:
         """Go back to the cursors."""
         self._windows = Feed(self._outbox, self.name, Lane.WINDOWS, self._settings)
         self._others = Feed(self._outbox, self.name, Lane.POINTS, self._settings)
+        self._new_facts = self._store.new_facts()
+        self._facts_wait = True
         self._sent_ahead = (None, None)
 
     def _keep_sending(self, stopping: threading.Event, abandoned: threading.Event) -> None:
@@ -134,9 +136,13 @@ class InfluxSink:
 
     def _read_facts(self) -> tuple[list[Fact], list[str]]:
         """Return the next facts and their points. While the store can't be read, they wait."""
-        with suppress(InputError):
-            facts = self._store.facts_after(self._outbox.cursor(self.name, None), 4 * self._batch)
-            return facts, [line for fact in facts for line in self._facts.lines(fact)]
+        self._facts_wait |= self._new_facts.may_have_come()
+        if self._facts_wait:
+            with suppress(InputError):
+                facts = self._store.facts_after(self._outbox.cursor(self.name, None), 4 * self._batch)
+                lines = [line for fact in facts for line in self._facts.lines(fact)]
+                self._facts_wait = bool(facts)
+                return facts, lines
         return [], []
 
     def _note_refusals(self, lines: Sequence[str], refused: Refused, present: Sequence[str]) -> None:

@@ -1,6 +1,7 @@
 """The MQTT sink: it keeps a connection to the broker, and reports what the broker refuses."""
 
 import asyncio
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -188,8 +189,12 @@ class MqttSink:
     def _listening(self) -> Iterator[None]:
         """Wake the sender whenever any thread posts to the outbox."""
         loop = asyncio.get_running_loop()
+        own_thread = threading.get_ident()
 
         def wake() -> None:
+            if threading.get_ident() == own_thread:
+                self._news.set()
+                return
             with suppress(RuntimeError):  # another thread posts as the loop closes
                 loop.call_soon_threadsafe(self._news.set)
 

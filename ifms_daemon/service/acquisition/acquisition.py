@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from drivers.scans import ScanBlock
 from ifms_daemon.pipeline.alarms.alarm import Finding
 from ifms_daemon.pipeline.inputs.calibration import Calibration
+from ifms_daemon.pipeline.pipeline import ScanSeries
 from ifms_daemon.pipeline.windows.records import Window
 from ifms_daemon.service.acquisition.choice import source_for
 from ifms_daemon.service.acquisition.ice_follower import IceFollower
@@ -89,9 +90,19 @@ class Acquisition:
             self._storm.observe_load(local_peak_mpa, time_us)
             self._steer()
 
+    def observe_scans(self, scans: ScanSeries) -> None:
+        """Take the live scans' own figures, which may start a storm, and tell where the load lies."""
+        if not (self._takes_requests and len(scans.time_us)):
+            return
+        self._follower.observe_scans(scans, storm=self._storm.storm)
+        figures = zip(scans.local_peak.tolist(), scans.time_us.tolist(), scans.test.tolist(), strict=True)
+        for peak_pa, time_us, test in figures:
+            if not test:
+                self.observe(peak_pa / 1e6, time_us)
+
     def observe_window(self, window: Window) -> None:
-        """Take the newest live window, which tells where the ice lies."""
-        self._follower.observe(window, storm=self._storm.storm)
+        """Take the newest live window, which may tell the ice's band."""
+        self._follower.observe_window(window, storm=self._storm.storm)
         self._steer()
 
     def observe_wind(self, wind_m_s: float, time_us: int) -> None:

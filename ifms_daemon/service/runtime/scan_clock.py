@@ -2,9 +2,7 @@
 
 import time
 
-import numpy as np
-
-from drivers.scans import Mark, ScanBlock
+from drivers.scans import ScanBlock
 from drivers.times import host_time_us
 
 
@@ -23,7 +21,7 @@ class ScanClock:
 
     def observe(self, block: ScanBlock) -> None:
         """Take the time from live scans. A wild stamp doesn't set it."""
-        believed_us = block.time_us[(block.marks & np.uint8(Mark.CLOCK_WILD)) == 0]
+        believed_us = block.believed().time_us
         if len(believed_us):
             self._last_us = int(believed_us[-1])
             self._since_s = time.monotonic()

@@ -29,6 +29,7 @@ from ifms_daemon.store.store import Store, StoreHealth
 # Without these tasks there is no pressure.
 _VITAL_TASKS = ("acquisition", "windows")
 STALE_AFTER_S = 10.0
+DISK_STEP_S = 10.0
 DISK_PATIENCE_S = 1.0
 DISK_HUNG_S = 30.0
 
@@ -68,6 +69,8 @@ class Health:
     async def look_at_disk(self) -> None:
         """Ask for the disk's state in a thread, and wait only a moment: a failing card may never answer."""
         if self._disk_look is None:
+            if self._is_disk_sound() and time.monotonic() - self._disk_asked_s < DISK_STEP_S:
+                return
             self._disk_look = asyncio.get_running_loop().run_in_executor(None, self.store.health)
             self._disk_asked_s = time.monotonic()
         done, _ = await asyncio.wait([self._disk_look], timeout=DISK_PATIENCE_S)
@@ -130,6 +133,13 @@ class Health:
             "season_max": self.history.maxima.at(self.clock.now_us),
             "checklist": self.checklist.state,
         }
+
+    def _is_disk_sound(self) -> bool:
+        disk = self._disk
+        free_mb = self._free_mb()
+        if disk is None or free_mb is None or self.settings.alarms.is_low_disk(free_mb):
+            return False
+        return not (disk.write_error or disk.damage or self.store.is_troubled)
 
     def _logger(self) -> LoggerState:
         logger = self.acquisition.state

@@ -38,12 +38,15 @@ class ConditionsWatch:
         self._memory_us = warm_up_span_us(settings)
         self._version: int | None = None
         self._loaded_from_us: int | None = None
+        self._refreshing = asyncio.Lock()
 
     async def run(self) -> None:
         settled_at = time.monotonic() - SETTLE_EVERY_S
         settled_version = None
+        new_facts = self._store.new_facts()
         while True:
-            await self.refresh()
+            if new_facts.may_have_come():
+                await self.refresh()
             if self._version != settled_version and time.monotonic() - settled_at >= SETTLE_EVERY_S:
                 settled_at = time.monotonic()
                 settled_version = self._version
@@ -53,7 +56,9 @@ class ConditionsWatch:
     async def refresh(self) -> None:
         """Give the live pipeline the store's conditions, if they have changed."""
         live = self._live
-        if conditions := await asyncio.to_thread(self._load, live.last_us):
+        async with self._refreshing:
+            if not (conditions := await asyncio.to_thread(self._load, live.last_us)):
+                return
             if conditions.calibrations != live.conditions.calibrations and live.flowing and live.last_us:
                 # It reached the store a moment before it reached the pipeline.
                 self._store.recompute.add(live.last_us - _LAG_US, live.last_us + 1)

@@ -6,9 +6,8 @@ span goes to `store.recompute`, so that in the end every stored window equals th
 
 import asyncio
 import time
+from bisect import bisect_right
 from collections.abc import Awaitable, Callable
-
-import numpy as np
 
 from drivers.scans import Mark, ScanBlock
 from drivers.times import DAY_US, SECOND_US, host_time_us
@@ -70,15 +69,15 @@ class LiveWindows:
 
     def push(self, block: ScanBlock) -> None:
         """Take real-time scans that are already in the store, and give out the windows that they end."""
-        if (wild := (block.marks & np.uint8(Mark.CLOCK_WILD)) > 0).any():
-            block = block.take(~wild)
+        block = block.believed()
         if not len(block) or not len(block := self._new_part(block.in_time_order())):
             return
-        first_us, last_us = int(block.time_us[0]), int(block.time_us[-1])
+        first_us = block.time_us.item(0)
+        last_us = block.time_us.item(-1)
         if not self.flowing:
             # Scans may have been caught up meanwhile.
             self._store.recompute.add(first_us, first_us + 1)
-        if (block.marks & Mark.CLOCK_STEPPED).any() and last_us not in self._overlap_noted:
+        if block.has_mark(Mark.CLOCK_STEPPED) and last_us not in self._overlap_noted:
             self._overlap_noted = range(first_us, last_us + _OVERLAP_NOTED_US)
             self._store.recompute.add(first_us, self._overlap_noted.stop)
         self.note_fallback(first_us)
@@ -155,7 +154,7 @@ class LiveWindows:
 
     def _new_part(self, block: ScanBlock) -> ScanBlock:
         """Return the scans that are later than all before, and have the others' windows computed again."""
-        old = 0 if self.last_us is None else int(np.searchsorted(block.time_us, self.last_us, side="right"))
+        old = 0 if self.last_us is None else bisect_right(block.time_us.tolist(), self.last_us)
         if old:
             self._store.recompute.add(int(block.time_us[0]), int(block.time_us[old - 1]) + 1)
         if old < len(block):

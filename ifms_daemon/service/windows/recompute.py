@@ -41,9 +41,11 @@ class Recomputer:
         self.spans_waiting = 0
 
     async def run(self) -> None:
+        new_facts = self._store.new_facts()
         while True:
             await asyncio.sleep(POLL_S)
-            self.spans_waiting = len(await asyncio.to_thread(self._store.recompute.pending))
+            if new_facts.may_have_come() or self.spans_waiting:
+                self.spans_waiting = len(await asyncio.to_thread(self._store.recompute.pending))
             if self.spans_waiting:
                 # Windows that a catch-up is about to complete are better sent once.
                 deadline = time.monotonic() + LONGEST_WAIT_S

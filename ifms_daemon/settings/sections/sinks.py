@@ -1,11 +1,15 @@
 """[mqtt], [influxdb] and [store]: where records go."""
 
+import re
 from typing import Self
 from urllib.parse import urlsplit
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
 from ifms_daemon.settings.sections.section import Section, SettingsPath
+
+# Compiled here, since pydantic's own engine would take 12 MB for it.
+_HOST = re.compile(r"^(([\w-]{1,63}\.)*[\w-]{1,63}\.?|[0-9A-Fa-f]*:[0-9A-Fa-f]*:[0-9A-Fa-f:.]*)\Z")
 
 
 class SinkSettings(Section):
@@ -37,7 +41,7 @@ class SinkSettings(Section):
 class MqttSettings(SinkSettings):
     host: str = Field(
         "localhost",
-        pattern=r"^(([\w-]{1,63}\.)*[\w-]{1,63}\.?|[0-9A-Fa-f]*:[0-9A-Fa-f]*:[0-9A-Fa-f:.]*)$",
+        pattern=_HOST,
         description="The broker's name or address alone, with no `mqtt://` and no port.",
     )
     port: int | None = Field(None, ge=1, le=65535, description="If absent, 1883, or 8883 with TLS.")

@@ -8,7 +8,7 @@ from ifms_daemon.store.scans.codec import ScanRow, decode
 from ifms_daemon.store.scans.slots import PLACE_BITS, SLOT_US
 from ifms_daemon.store.sqlite.schema import DamageError
 from ifms_daemon.store.tables.facts import fact_of
-from ifms_daemon.store.tables.packing import unpack
+from ifms_daemon.store.tables.packing import decompress
 
 _FIGURE = (float, int, NoneType)
 
@@ -33,4 +33,4 @@ def check_row(table: str, row: Sequence[Any]) -> None:
         if row[0] >> PLACE_BITS != row[1] // SLOT_US:
             raise DamageError("a row of scans is out of its place")
     elif row[-1] is not None:
-        unpack(row[-1])
+        decompress(row[-1])

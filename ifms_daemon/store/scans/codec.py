@@ -10,6 +10,7 @@ A reading that this doesn't give back exactly is kept as its 64 bits. All number
 import json
 import struct
 import zlib
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -42,23 +43,20 @@ class ScanRow(NamedTuple):
 def encode(block: ScanBlock) -> ScanRow:
     """Turn a block into a row. It must be in time order, and not empty."""
     times = block.time_us.astype(np.int64, copy=False)
-    codes = b"".join(
-        np.asarray(each, np.uint8).tobytes() for each in (block.schedule, block.marks, block.status)
-    )
-    values = np.asarray(block.values, "<f8")
+    codes = _bytes_of("u1", block.schedule, block.marks, block.status)
     if len(block) <= MOST_PLAIN_SCANS:
         form = PLAIN
-        rest = codes + np.array([times, block.stamp_us], "<i8").tobytes() + values.tobytes()
+        rest = codes + _bytes_of("<i8", times, block.stamp_us) + _bytes_of("<f8", block.values)
     else:
-        decimals, digits = _as_decimal(values)
+        decimals, digits = _as_decimal(np.asarray(block.values, "<f8"))
         steps = np.diff(times, prepend=0)
         numbers = np.concatenate([steps, block.stamp_us - times, digits[decimals != _NO_NUMBER]])
         form = PACKED
         rest = zlib.compress(codes + decimals.tobytes() + _planes(np.diff(numbers, prepend=0)))
-    channels = json.dumps(block.channels, separators=(",", ":"))
+    channels = _names_of(block.channels)
     widest_us = int(np.diff(times).max()) if len(block) > 1 else 0
     body = _HEAD.pack(form, zlib.crc32(rest, zlib.crc32(channels.encode()))) + rest
-    return ScanRow(int(times[0]), int(times[-1]), len(block), widest_us, channels, body)
+    return ScanRow(times.item(0), times.item(-1), len(block), widest_us, channels, body)
 
 
 def decode(row: ScanRow) -> ScanBlock:
@@ -70,6 +68,15 @@ def decode(row: ScanRow) -> ScanBlock:
     if (block.time_us[0], block.time_us[-1]) != (row.first_us, row.last_us):
         raise DamageError("a row of scans has the wrong times")
     return block
+
+
+def _bytes_of(dtype: str, *arrays: np.ndarray) -> bytes:
+    return b"".join([each.astype(dtype, copy=False).tobytes() for each in arrays])
+
+
+@lru_cache(maxsize=32)
+def _names_of(channels: tuple[str, ...]) -> str:
+    return json.dumps(channels, separators=(",", ":"))
 
 
 def _decode(row: ScanRow) -> ScanBlock:

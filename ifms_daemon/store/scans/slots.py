@@ -7,13 +7,12 @@ rows are sealed into one compressed row. Until then a slot may hold repeats, whi
 import sqlite3
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from drivers.arrays import Ints
 from drivers.scan_identity import FARTHEST_COPY_US, distinct_scans
-from drivers.scans import Mark, ScanBlock, Status
+from drivers.scans import ScanBlock, Status
 from drivers.times import SECOND_US
 from ifms_daemon.store.scans.codec import ScanRow, decode, encode
 from ifms_daemon.store.sqlite.database import EARLIEST_US, LATEST_US
@@ -43,10 +42,14 @@ def ids_of(first_slot: int, last_slot: int) -> tuple[int, int]:
 def by_slot(block: ScanBlock) -> Iterator[tuple[int, ScanBlock]]:
     """Yield each slot's number with its scans, in time order."""
     block = block.in_time_order()
-    slots = block.time_us // SLOT_US
-    if len(block):
-        for start, end in pairwise([0, *(np.flatnonzero(np.diff(slots)) + 1).tolist(), len(block)]):
-            yield int(slots[start]), block.take(slice(start, end))
+    while len(block):
+        slot = block.time_us.item(0) // SLOT_US
+        if block.time_us.item(-1) // SLOT_US == slot:
+            yield slot, block
+            return
+        end = int(np.searchsorted(block.time_us, (slot + 1) * SLOT_US))
+        yield slot, block.take(slice(end))
+        block = block.take(slice(end, None))
 
 
 def rows_in(connection: sqlite3.Connection, slot: int) -> list[ScanRow]:
@@ -78,9 +81,8 @@ def _outermost_us(connection: sqlite3.Connection, before_us: int, *, newest: boo
             row = ScanRow(*columns)
             if found and max(found) >= sign * (row.last_us if newest else row.first_us):
                 break
-            block = decode(row)
-            believed = ((block.marks & np.uint8(Mark.CLOCK_WILD)) == 0) & (block.time_us < before_us)
-            found += (sign * block.time_us[believed]).tolist()
+            time_us = decode(row).believed().time_us
+            found += (sign * time_us[time_us < before_us]).tolist()
         if found:
             return sign * max(found)
         low, high = (low, ids[0] - 1) if newest else (ids[1] + 1, high)

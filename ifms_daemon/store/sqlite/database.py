@@ -52,6 +52,11 @@ class Database:
         """Damage that has been met and not yet salvaged. Only the daemon keeps track of it."""
         return None
 
+    @property
+    def newest_fact_id(self) -> int | None:
+        """The highest id among the facts, if a commit has just shown it. Only the daemon keeps track."""
+        return None
+
     @contextmanager
     def reading(self) -> Iterator[sqlite3.Connection]:
         """Lend a connection to read with. Be brief: an open read keeps SQLite's log from being folded in."""

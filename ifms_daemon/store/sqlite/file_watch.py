@@ -16,11 +16,12 @@ class FileWatch:
 
     def __init__(self, path: Path) -> None:
         self._path = path
+        self._files = (path, sibling(path, "-wal"))
         self._seen: dict[Path, os.stat_result] = {}
 
     def check(self) -> None:
         """Raise DisplacedError if a file is no longer the one that was seen before."""
-        for file in (self._path, sibling(self._path, "-wal")):
+        for file in self._files:
             before = self._seen.get(file)
             try:
                 now = file.stat()
@@ -31,6 +32,6 @@ class FileWatch:
             if before and not os.path.samestat(before, now):
                 raise DisplacedError(f"{file.name} was replaced")
             # SQLite shortens its log now and then, but never the store.
-            if before and file == self._path and now.st_size < before.st_size:
+            if before and file is self._path and now.st_size < before.st_size:
                 raise DisplacedError(f"{file.name} was cut short")
             self._seen[file] = now

@@ -15,6 +15,9 @@ from typing import Any, NamedTuple
 from ifms_daemon.store.sqlite.database import Change, Database, period
 from ifms_daemon.store.sqlite.schema import DamageError
 
+# numpy's numbers are as welcome as Python's.
+_ENCODER = json.JSONEncoder(separators=(",", ":"), default=lambda value: value.tolist())
+
 
 class Fact(NamedTuple):
     id: int
@@ -25,8 +28,8 @@ class Fact(NamedTuple):
 
 
 def text_of(body: object) -> str:
-    # numpy's numbers are as welcome as Python's.
-    return json.dumps(body, separators=(",", ":"), default=lambda value: value.tolist())
+    """Return a value as compact JSON."""
+    return _ENCODER.encode(body)
 
 
 def fact_of(row: Sequence[Any]) -> Fact:
@@ -97,6 +100,20 @@ class Facts:
         return self._select(
             "AND time_us >= ? AND time_us < ? ORDER BY time_us, key", *period(start_us, end_us)
         )
+
+
+class NewFacts:
+    """Tells a part that polls the store when a look is worth while, without touching the disk."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._seen_id: int | None = None
+
+    def may_have_come(self) -> bool:
+        """Tell whether any process may have added or changed a fact since the last call."""
+        before = self._seen_id
+        self._seen_id = self._database.newest_fact_id
+        return self._seen_id is None or self._seen_id != before
 
 
 class Notes:

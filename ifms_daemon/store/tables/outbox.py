@@ -1,11 +1,12 @@
 """What the sinks have yet to deliver: numbered lanes, and each sink's cursor into them.
 
-An entry can be read from the moment it is posted: from memory until its commit, from disk afterwards. Only
-the daemon posts, since it gives out the numbers. A cursor is committed with or after the entries before it.
+An entry can be read from the moment it is posted: from memory while it is new or uncommitted, then from disk.
+Only the daemon posts, since it gives out the numbers. A cursor is never committed ahead of its entries.
 """
 
 import sqlite3
 import threading
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
@@ -19,6 +20,7 @@ from ifms_daemon.store.tables import facts
 from ifms_daemon.store.tables.packing import pack, pack_window, unpack, unpack_window
 
 SEQ_BITS = 48
+RECENT_ENTRIES = 16  # of each lane; a sink that keeps up needs no others
 
 
 class Lane(IntEnum):
@@ -68,6 +70,9 @@ class Outbox:
         self._database = database
         self._lock = threading.Lock()
         self._in_memory: dict[Lane, dict[int, Entry]] = {lane: {} for lane in Lane}
+        self._recent: dict[Lane, deque[tuple[Entry, Any]]] = {
+            lane: deque(maxlen=RECENT_ENTRIES) for lane in Lane
+        }
         self._notes = facts.Notes(database, "cursor", patient=True)
         self.retained: dict[str, Any] = {}
         self.listeners: list[Callable[[], None]] = []  # called after each post, in the poster's thread
@@ -85,7 +90,7 @@ class Outbox:
         with self._lock:
             changes = []
             for window, origin, body in packed:
-                entry = self._enter(Lane.WINDOWS, window.time_us, origin, body)
+                entry = self._enter(Lane.WINDOWS, window.time_us, origin, body, window)
                 counts = window.fields["quality"] != "test"
                 figures = [window.number(f) if counts else None for f in ("local_peak_mpa", "line_load_kn_m")]
                 changes.append(
@@ -109,7 +114,7 @@ class Outbox:
         """Queue a document. An expendable one may be given up while the disk is full."""
         body = pack(document)
         with self._lock:
-            entry = self._enter(lane, time_us, Origin.LIVE, body)
+            entry = self._enter(lane, time_us, Origin.LIVE, body, document)
             row = (lane.id_of(entry.seq), entry.time_us, body)
             change = Change(
                 lambda connection: connection.execute(
@@ -133,12 +138,14 @@ class Outbox:
 
     def needs_disk(self, lane: Lane, after: int) -> bool:
         """Say whether reading on from this number would touch the disk."""
-        return after < self._last_on_disk[lane]
+        return after < min(self._last_on_disk[lane], self._last[lane] - len(self._recent[lane]))
 
     def read(self, lane: Lane, after: int, limit: int) -> list[tuple[Entry, Any]]:
         """Return up to `limit` entries after the number `after`, each with its content."""
         # Memory first: what leaves it before the disk is read is then on the disk.
         with self._lock:
+            if self._last[lane] - after <= len(self._recent[lane]):
+                return [each for each in self._recent[lane] if each[0].seq > after][:limit]
             needs_disk = self.needs_disk(lane, after)
             newer = list(takewhile(lambda entry: entry.seq > after, reversed(self._in_memory[lane].values())))
             last = self._last[lane]
@@ -166,11 +173,12 @@ class Outbox:
             self._cursors[_cursor_name(sink, lane)] = seq
             self._notes.set(_cursor_name(sink, lane), seq)
 
-    def _enter(self, lane: Lane, time_us: int, origin: Origin, body: bytes) -> Entry:
+    def _enter(self, lane: Lane, time_us: int, origin: Origin, body: bytes, content: object) -> Entry:
         if not self._database.queues_writes:
             raise RuntimeError("only the daemon's store takes windows and messages")
         self._last[lane] += 1
         entry = self._in_memory[lane][self._last[lane]] = Entry(self._last[lane], int(time_us), origin, body)
+        self._recent[lane].append((entry, content))
         return entry
 
     def _settle(self, lane: Lane, seq: int) -> None:

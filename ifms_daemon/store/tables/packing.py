@@ -27,6 +27,11 @@ def pack(document: object) -> bytes:
 
 
 def unpack(body: bytes) -> Any:
+    return json.loads(decompress(body))
+
+
+def decompress(body: bytes) -> bytes:
+    """Return a packed record's JSON. Raises DamageError if it fails its checksum."""
     unpacker = zlib.decompressobj(zdict=_DICTIONARY)
     try:
         text = unpacker.decompress(body)
@@ -34,7 +39,7 @@ def unpack(body: bytes) -> Any:
         raise DamageError(f"a stored record is garbled: {error}") from None
     if not unpacker.eof:
         raise DamageError("a stored record is cut short")
-    return json.loads(text)
+    return text
 
 
 def pack_window(window: Window) -> bytes:

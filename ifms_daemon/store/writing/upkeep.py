@@ -14,7 +14,7 @@ from ifms_daemon.store.tables.outbox import Lane, Origin, Outbox
 
 PRUNE_STEP_S = 300.0
 INTEGRITY_STEP_S = 20.0
-INTEGRITY_WORK_S = 0.01
+INTEGRITY_WORK_S = 0.004
 LOW_DISK_KEEP_DAYS = 1.0
 _ROWS_A_PRUNE = 2000
 _AGREEING_WINDOWS = 1000

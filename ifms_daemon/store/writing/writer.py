@@ -28,6 +28,7 @@ COMMIT_DELAY_S = 0.7
 PATIENT_DELAY_S = 1.5
 IDLE_S = 5.0
 RETRY_S = 2.0
+RECENT_COMMIT_S = 1.5
 MAX_WAITING_BYTES = 16_000_000
 _OVERHEAD_BYTES = 700  # of the Python objects around a change
 
@@ -44,6 +45,7 @@ class QueuedDatabase(Database):
         self._wake = threading.Condition()
         self._due = math.inf  # when the next commit is, by the monotonic clock
         self._retry_after = 0.0
+        self._committed_s = -math.inf
         self._flushes_asked = 0
         self._flushes_answered = 0
         self._closing = False
@@ -56,6 +58,11 @@ class QueuedDatabase(Database):
     def damage(self) -> Exception | None:
         """Damage that has been met and not yet salvaged."""
         return self._repair.damage
+
+    @property
+    def newest_fact_id(self) -> int | None:
+        is_recent = time.monotonic() - self._committed_s < RECENT_COMMIT_S
+        return self._repair.last_fact_id if is_recent else None
 
     def open(self, inspect: Callable[[sqlite3.Connection], object], read: Callable[[], object]) -> bool:
         """Lock the folder, and create, upgrade or salvage the file. Return whether the file can be read.
@@ -219,6 +226,7 @@ class QueuedDatabase(Database):
             log.warning("The store can be written again")
         self.write_error = None
         self._leave_stand_in()
+        self._committed_s = time.monotonic()
         self._settle(batch)
         return True
 

@@ -1,3 +1,6 @@
+from collections import Counter
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -5,10 +8,11 @@ from drivers.scans import ScanBlock
 from drivers.times import SECOND_US
 from ifms_daemon.pipeline.windows.records import FIELDS, Window
 from ifms_daemon.service.acquisition.ice_follower import IceFollower
+from tests.support.field_ice import LISTED, MovingIce, storm_sampling
+from tests.support.plates import uniform_strain
 from tests.support.stations import station as settings_with
 
-LISTED = ("R0", "H1", "H3", "H5", "H7")
-FOLLOWING = {"sampling": {"storm": {"schedule": "B", "rate_hz": 5, "gauges": LISTED, "follow_ice": True}}}
+FOLLOWING = {"sampling": storm_sampling(follow_ice=True)}
 TOP = ("R0", "H1", "H2", "H3", "H4")
 MIDDLE = ("R0", "H2", "H3", "H4", "H5")
 BOTTOM = ("R0", "H3", "H4", "H5", "H7")
@@ -26,11 +30,24 @@ def load(centre_m, mpa=1.5):
     return {"centre_m": centre_m, "local_peak_mpa": mpa}
 
 
+def scan(time_us, centre_m=0.7, local_peak_mpa=0.0, **_):
+    strain = uniform_strain("ifms", max(centre_m - 0.2, 0), centre_m + 0.2, local_peak_mpa * 1e6)
+    return SimpleNamespace(
+        time_us=np.array([time_us]),
+        local_peak=np.array([local_peak_mpa * 1e6]),
+        test=np.array([False]),
+        strain=strain,
+        usable=np.isfinite(strain),
+    )
+
+
 def chosen(windows, storm=True, **sections):
     follower = IceFollower(settings_with(**sections or FOLLOWING))
     groups = []
     for second, fields in enumerate(windows):
-        follower.observe(window(10**15 + second * SECOND_US, **fields), storm=storm)
+        time_us = 10**15 + second * SECOND_US
+        follower.observe_window(window(time_us, **fields), storm=storm)
+        follower.observe_scans(scan(time_us, **fields), storm=storm)
         groups.append(follower.gauges)
     return groups
 
@@ -74,6 +91,18 @@ def test_the_logger_follows_moving_ice_without_a_gap(field, quirks):
     station.inject("replug 10").run(10).settle()
     station.compare()
     assert station.gaps() == []
+
+
+def test_ice_of_unknown_band_is_found_and_followed_by_its_load(field):
+    station = field(**FOLLOWING)
+    ice = MovingIce(station)
+    ice.move_to(0.2)
+    station.start().run(20)
+    for top_m, group in [(0.2, TOP), (0.9, BOTTOM), (0.55, MIDDLE)]:
+        ice.move_to(top_m)
+        station.run(20)
+        assert Counter(station.run(1).state.gauges for _ in range(20)).most_common(1)[0][0] == group
+        assert ice.steps_s(last=150).max() < 0.25
 
 
 def test_a_guided_test_reads_every_gauge_at_the_storms_rate_in_one_turn(field):

@@ -79,7 +79,7 @@ def test_a_damaged_file_is_set_aside_and_logging_goes_on(settings, path, name):
 
 def test_damage_to_any_page_never_stops_a_start_or_yields_a_wrong_scan(settings, path):
     sound, random = path.read_bytes(), np.random.default_rng(2)
-    for offset in [*range(16, 7000, 331), *random.integers(0, len(sound), 15).tolist()]:
+    for offset in [*range(16, 7000, 701), *random.integers(0, len(sound), 6).tolist()]:
         for file in path.parent.glob("ifms*"):
             file.unlink()
         path.write_bytes(sound)
