@@ -30,7 +30,9 @@ from ifms_daemon.inverse.methods import BEST_FIRST, operator_for
 from ifms_daemon.inverse.operator import Band, Method
 from ifms_daemon.mechanics.plate import Plate
 from ifms_daemon.pipeline.inputs.ice import FREEBOARD
+from ifms_daemon.pipeline.quality.agreement import Tolerance, impossible
 from ifms_daemon.pipeline.quality.flags import TRUSTED_RIBS, UNEXPLAINED_MISFIT
+from ifms_daemon.pipeline.quality.loads import LoadRange
 from ifms_daemon.pipeline.windows.records import decimals_of
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.plate_models import ensure_influence
@@ -65,20 +67,26 @@ def run(arguments: argparse.Namespace) -> int:
     wild = np.abs(strain) > settings.quality.range_microstrain * 1e-6
     strain[wild] = np.nan
     bands = _bands(table, settings)
+    influence = ensure_influence(plate, settings.station.data_dir) if method == "bayes" else None
+    noise = tuple(
+        (arguments.noise or settings.gauges[each.name].noise_microstrain) * 1e-6 for each in plate.gauges
+    )
     operator_of = partial(
         operator_for,
         method,
         plate,
-        influence=ensure_influence(plate, settings.station.data_dir) if method == "bayes" else None,
-        noise=tuple(
-            (arguments.noise or settings.gauges[each.name].noise_microstrain) * 1e-6 for each in plate.gauges
-        ),
+        influence=influence,
+        noise=noise,
         patchiness=settings.ice.patchiness,
         tsve_floor=settings.inverse.tsve_floor_microstrain_per_mpa * 1e-12,
     )
     found = invert_cases(operator_of, strain, bands)
     added = {name: _cells(name, values) for name, values in _figures(found, method, plate).items()}
-    added["flags"] = list(_flags(settings, found, strain, wild, bands))
+    unexplained = found.misfit > UNEXPLAINED_MISFIT
+    if influence and len(table):
+        tolerance = Tolerance.of_scan(settings.quality.disagreement_sigma, noise, 0)
+        unexplained |= impossible(LoadRange(influence, settings.ice.patchiness), strain, tolerance)
+    added["flags"] = list(_flags(settings, found, strain, wild, unexplained, bands))
 
     replaced = [table.column(name) for name in added]
     kept = [column for column in range(len(table.headings)) if column not in columns + replaced]
@@ -142,7 +150,12 @@ def _cells(name: str, values: Floats) -> list[str]:
 
 
 def _flags(
-    settings: Settings, found: Results, strain: Floats, wild: Bools, bands: Sequence[Band | None]
+    settings: Settings,
+    found: Results,
+    strain: Floats,
+    wild: Bools,
+    unexplained: Bools,
+    bands: Sequence[Band | None],
 ) -> Iterator[str]:
     plate = settings.geometry
     ribs = np.isfinite(strain[[gauge.kind == "horizontal" for gauge in plate.gauges]]).sum(axis=0)
@@ -156,7 +169,7 @@ def _flags(
         "ice:beyond_reach": (found.beyond_reach == 1) | (~solved & (ribs > 0) & ~unbanded),
         "ice:outside_band": found.off_band == 1,
         "load:negative": found.line_load < -settings.quality.negative_load_mpa * 1e6 * plate.height,
-        "load:unexplained": found.misfit > UNEXPLAINED_MISFIT,
+        "load:unexplained": unexplained,
     }
     for row in np.transpose(list(raised.values())).tolist():
         yield " ".join(flag for flag, up in zip(raised, row, strict=True) if up)

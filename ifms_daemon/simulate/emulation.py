@@ -33,7 +33,7 @@ from ifms_daemon.simulate.rig import Rig
 RunningJob = Literal["ifms", "foreign"]
 
 
-class Wiring:
+class Terminals:
     """A terminal reads what the settings put there, whatever a job calls it. A bare one is open circuit."""
 
     def __init__(self, rig: Rig) -> None:
@@ -81,7 +81,7 @@ def emulated_logger(
     settings = rig.settings
     first_us = rig.start_us - round(history_s * SECOND_US)
     quirks = quirks or quirks_of(settings)
-    machine = Machine(Wiring(rig), first_us, quirks, rig.seed, ZoneInfo(settings.logger.timezone))
+    machine = Machine(Terminals(rig), first_us, quirks, rig.seed, ZoneInfo(settings.logger.timezone))
     logger = EmulatedLogger(Console(machine, password, settings.logger.baud), rig.seed)
     logger.other_faults["gauge"] = partial(_fail_gauge, rig, machine)
     if scans:

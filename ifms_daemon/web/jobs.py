@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
-class Job:
+class PageJob:
     kind: JobKind
     settings: Settings
     start_us: int | None
@@ -68,7 +68,7 @@ class JobQueue:
             self._running.release()
 
 
-async def run_job(job: Job) -> AsyncGenerator[bytes]:
+async def run_job(job: PageJob) -> AsyncGenerator[bytes]:
     """Yield the child's output as fast as it is taken. Closing the generator ends the child."""
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
     try:
@@ -95,6 +95,6 @@ async def run_job(job: Job) -> AsyncGenerator[bytes]:
         await asyncio.gather(child.stdout.read(), complaint, child.wait(), return_exceptions=True)
 
 
-def _failure(job: Job, cause: str) -> RefusalError:
+def _failure(job: PageJob, cause: str) -> RefusalError:
     log.warning("The page could not compute a period's %s: %s", job.kind, cause)
     return RefusalError(HTTPStatus.INTERNAL_SERVER_ERROR, f"The period could not be computed: {cause}")

@@ -11,7 +11,7 @@ from drivers.times import SECOND_US, to_datetime
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.store import Store
 from ifms_daemon.web.documents import event_document
-from ifms_daemon.web.jobs import Job, JobKind, JobQueue, run_job
+from ifms_daemon.web.jobs import JobKind, JobQueue, PageJob, run_job
 from ifms_daemon.web.query import read_closed_period, read_period
 from ifms_daemon.web.responses import RefusalError, Response, json_bytes
 
@@ -78,7 +78,7 @@ class PastRoutes:
         async with queue.turn():
             if kind in ("records", "overview"):
                 await self._wait_for_model()
-            job = Job(kind, self._settings, start_us, end_us, await self._unfinished_us())
+            job = PageJob(kind, self._settings, start_us, end_us, await self._unfinished_us())
             async with aclosing(run_job(job)) as pieces:
                 async for piece in pieces:
                     yield piece

@@ -13,7 +13,7 @@ from drivers.errors import InputError
 
 if TYPE_CHECKING:
     from ifms_daemon.store.store import Store
-    from ifms_daemon.web.jobs import Job
+    from ifms_daemon.web.jobs import PageJob
 
 _NICENESS = 5
 
@@ -27,7 +27,7 @@ def main() -> None:
     # Only now, since imports are most of a small job's work.
     from ifms_daemon.store.store import Store
 
-    job: Job = pickle.load(sys.stdin.buffer)
+    job: PageJob = pickle.load(sys.stdin.buffer)
     write = {"records": _records, "scans": _scans, "overview": _overview, "trends": _trends}[job.kind]
     try:
         with Store.for_reading(job.settings.station.data_dir) as store:
@@ -44,7 +44,7 @@ def _give_way_to_the_daemon() -> None:
         Path("/proc/self/oom_score_adj").write_text("1000")
 
 
-def _records(job: "Job", store: "Store") -> None:
+def _records(job: "PageJob", store: "Store") -> None:
     from ifms_daemon.replay.source import Source
     from ifms_daemon.replay.writers import csv_writer
 
@@ -53,7 +53,7 @@ def _records(job: "Job", store: "Store") -> None:
         write(records)
 
 
-def _scans(job: "Job", store: "Store") -> None:
+def _scans(job: "PageJob", store: "Store") -> None:
     from ifms_daemon.replay.export import write_csv
 
     # A gauge that has left the settings still has its scans.
@@ -61,7 +61,7 @@ def _scans(job: "Job", store: "Store") -> None:
     write_csv(sys.stdout.buffer, channels, store.scans.read(job.start_us, job.end_us, channels), stamps=False)
 
 
-def _overview(job: "Job", store: "Store") -> None:
+def _overview(job: "PageJob", store: "Store") -> None:
     from ifms_daemon.replay.source import Source
     from ifms_daemon.web.overview import Overview
     from ifms_daemon.web.responses import json_bytes
@@ -78,7 +78,7 @@ def _overview(job: "Job", store: "Store") -> None:
     _send(json_bytes(overview.document()))
 
 
-def _trends(job: "Job", store: "Store") -> None:
+def _trends(job: "PageJob", store: "Store") -> None:
     from ifms_daemon.web.gauges import gauge_trends
     from ifms_daemon.web.responses import json_bytes
 
@@ -87,7 +87,7 @@ def _trends(job: "Job", store: "Store") -> None:
     _send(json_bytes(gauge_trends(job.settings, blocks, job.start_us, job.end_us)))
 
 
-def _finished_end_us(job: "Job") -> int | None:
+def _finished_end_us(job: "PageJob") -> int | None:
     return min((end for end in (job.end_us, job.unfinished_us) if end is not None), default=None)
 
 

@@ -59,8 +59,8 @@ def test_the_storms_gauges(invert, absent, opit1, opit2, flag):
         assert ", ".join(absent) in done.stderr
 
 
-def test_bayes_leads_with_intervals_after_the_other_columns(invert):
-    done = invert(THESIS)
+def test_bayes_leads_with_intervals_after_the_other_columns(invert, tmp_path):
+    done = invert(THESIS, config=write_station(tmp_path, "ifms.toml", ice={"patchiness": 0}))
     assert ",".join(done.rows[0]) == (
         "case,ice_top_m,ice_thickness_m,true_peak_mpa,true_local_peak_mpa,true_line_load_kn_m,true_centre_m,"
         "peak_mpa,local_peak_mpa,line_load_kn_m,force_kn,centre_m,"
@@ -81,6 +81,11 @@ def test_rows_in_doubt_are_flagged_and_unknown_figures_are_empty(invert):
     done = invert("\n".join([f"ice_top_m,ice_thickness_m,{RIBS}", *rows]))
     for row, flag in zip(done.rows, ("ice:outside_band", "load:negative", "load:unexplained"), strict=True):
         assert flag in row["flags"]
+
+
+def test_a_reading_that_no_load_gives_is_flagged_and_no_reference_load_is(invert):
+    assert "load:unexplained" in invert(f"{RIBS}\n300,400,-200,400,300,0").rows[0]["flags"]
+    assert "load:unexplained" not in invert((DATA / "random-ifms.csv").read_text()).stdout
 
 
 def test_the_settings_give_the_band_and_method_that_the_table_leaves_out(invert, tmp_path):

@@ -8,7 +8,7 @@ from drivers.scans import ScanBlock
 from drivers.times import SECOND_US
 from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.pipeline import Pipeline
-from ifms_daemon.simulate.emulation import Wiring
+from ifms_daemon.simulate.emulation import Terminals
 from ifms_daemon.simulate.rig import Rig
 from ifms_daemon.store.plate_models import ensure_influence
 from tests.support.stations import station
@@ -40,7 +40,7 @@ class MovingIce:
             influence=self._influence,
             patchiness=self._patchiness,
         )
-        field.logger.machine.signal = Wiring(self._rig)
+        field.logger.machine.signal = Terminals(self._rig)
 
     def steps_s(self, last):
         """Return the steps between the last so many live scans."""

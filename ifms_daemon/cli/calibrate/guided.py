@@ -18,9 +18,9 @@ from typing import TYPE_CHECKING, Any
 from drivers.errors import InputError
 from drivers.times import format_time
 from ifms_daemon.cli.calibrate.channel import channel
-from ifms_daemon.cli.calibrate.guide import Guide
-from ifms_daemon.cli.calibrate.keyboard import Keyboard
 from ifms_daemon.cli.calibrate.options import add_entry, add_json, add_test, entry_of, tell
+from ifms_daemon.cli.calibrate.terminal.guide import Guide
+from ifms_daemon.cli.calibrate.terminal.keyboard import Keyboard
 from ifms_daemon.cli.calibrate.verdicts import OFFERS, accept, print_verdict
 from ifms_daemon.cli.options import positive, settings_of
 

@@ -4,7 +4,8 @@ import argparse
 
 from ifms_daemon.cli.calibrate.channel import channel
 from ifms_daemon.cli.calibrate.options import add_json, tell
-from ifms_daemon.cli.calibrate.verdicts import JUDGING_S, print_verdict
+from ifms_daemon.cli.calibrate.terminal.guide import JUDGING_S
+from ifms_daemon.cli.calibrate.verdicts import print_verdict
 from ifms_daemon.cli.options import settings_of
 from ifms_daemon.service.runtime.control_client import ask
 

@@ -12,9 +12,6 @@ if TYPE_CHECKING:
     from drivers.scans import ScanBlock
     from ifms_daemon.settings.model import Settings
 
-# Three days of scans take a small computer a while.
-JUDGING_S = 300
-
 OFFERS = {"no_load": "the new zero", "baseline": "the noise and the temperature coefficients"}
 
 

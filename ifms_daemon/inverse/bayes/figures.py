@@ -10,31 +10,28 @@ from ifms_daemon.inverse.linear import centre_of
 Z90 = 1.645
 # The mixture overstates small errors. At the usual spread, these many of its deviations hold a little over
 # 90 % of `trial_loads`, which leaves room for other shapes: local peak and line load, by whether banded.
-# Wider spreads take more of them, up to a limit.
+# Wider spreads take more of them, up to a normal distribution's.
 _DEVIATIONS = {True: np.array([[1.52], [1.4]]), False: np.array([[1.44], [1.14]])}
-_MOST_DEVIATIONS = np.array([[1.77], [1.65]])
 _USUAL_SPREAD = np.array([[0.05], [0.01]])
 # The wider the spread, the further an estimate lies below the mean: but only so far. The widest spreads come
 # from a few heavy loads out of the gauges' sight, and must not pull down the load that they do see.
 _WIDE_SPREAD = 0.2
 _WIDEST_SPREAD = 1.0
-# Only the local peak: the errors of a line load are nearly symmetric.
-_SHIFTED = np.array([[1], [0]])
+# For the local peak and the line load, in squared spreads. That is 2 % of the local peak at most.
+_BELOW_MEDIAN = np.array([[0.5], [0]])
 
 
 def mixture_figures(found: Posterior, size: Floats, height: float, *, banded: bool) -> Floats:
     """Return the rows for scans whose strain has the length `size`, taking each figure as log-normal.
 
-    The line load is the median. The local peak is the value with the least expected error in proportion: its
-    mean would read high with few gauges, where a zone of high pressure could hide between two of them.
+    The line load is the median. The local peak lies just below its median, since a window keeps the highest
+    of several. The mean would read high with few gauges, as a zone of high pressure could hide between two.
     """
     means = np.maximum(found.means, np.finfo(float).eps)
     spread = np.sqrt(np.log1p(found.variances / means**2))
-    shift = _SHIFTED * np.minimum(spread, _WIDE_SPREAD) ** 2
-    middle = means * size * np.exp(-(spread**2) / 2 - shift)
+    middle = means * size * np.exp(-(spread**2) / 2 - _BELOW_MEDIAN * np.minimum(spread, _WIDE_SPREAD) ** 2)
     deviations = _DEVIATIONS[banded] * np.minimum(spread / _USUAL_SPREAD, 10) ** 0.15
-    deviations = np.minimum(deviations, _MOST_DEVIATIONS)
-    margin = np.exp(spread * deviations)
+    margin = np.exp(spread * np.minimum(deviations, Z90))
     low, high = middle / margin, middle * margin
     excess = np.maximum(spread**2 - _WIDEST_SPREAD**2, 0)
     local_peak, line_load = np.minimum(middle * np.exp(excess / 2), high)

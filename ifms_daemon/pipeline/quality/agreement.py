@@ -13,6 +13,9 @@ from ifms_daemon.pipeline.quality.outliers import log_evidence
 
 # One that is this much less likely than the likeliest is no suspect.
 _ODDS = 10
+# Standard deviations beside a gauge's noise: of its zero, and of the plate's model as a share of the load.
+_ZERO_ERROR = 2e-6
+MODEL_ERROR = 0.015
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +25,11 @@ class Tolerance:
     own: Floats  # strain, for each of the plate's gauges
     shared: float  # strain, for all of them together, by R0's error
     share: float  # of the scan's largest strain
+
+    @classmethod
+    def of_scan(cls, sigmas: float, own_noise: Sequence[float], shared_noise: float) -> "Tolerance":
+        """Allow this many standard deviations of the noise, the zeros' errors and the model's."""
+        return cls(sigmas * np.hypot(own_noise, _ZERO_ERROR), sigmas * shared_noise, sigmas * MODEL_ERROR)
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,6 +94,17 @@ def find_conflicts(
         suspects[rows] = likely[:-1]
         parts.append((np.arange(strain.shape[1])[scans][beyond], suspects, likely[-1]))
     return Conflicts(*(np.concatenate(columns, axis=-1) for columns in zip(*parts, strict=True)))
+
+
+def impossible(loads: LoadRange, strain: Floats, tolerance: Tolerance) -> Bools:
+    """Find the scans that no load explains. `strain` is after R0, and NaN where unknown."""
+    gauges, count = strain.shape
+    found = np.zeros(count, np.bool_)
+    alike = np.zeros(count, np.int64)
+    found[
+        find_conflicts(loads, strain, ~np.isnan(strain), ~found, np.ones(gauges), [tolerance], alike).scans
+    ] = True
+    return found
 
 
 def stands_alone(size: Floats, least: float | Floats, share: float) -> Bools:

@@ -52,12 +52,12 @@ class Alignment:
                 continue
             own = np.zeros(len(all_us), np.bool_)
             own[known:][scans] = True
-            series = _with_history(own, ~lacking[list(gauges)].any(axis=0))
+            series = _with_history(own, np.asarray(~lacking[list(gauges)].any(axis=0)))
             judged = own[series]
             noise = np.array(scales.noise.single.total)[list(gauges), None]
             found = RecentScans(
                 pick(all_strain, gauges, series), all_us[series], judged, delay_us, noise
-            ).findings()
+            ).corrections()
             mended[scans] = found.mended[judged]
             after_rough[scans] = found.after_rough[judged]
             sudden[scans] = found.sudden[judged]

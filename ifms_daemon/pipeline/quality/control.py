@@ -11,7 +11,13 @@ from ifms_daemon.pipeline.inputs.forward_fill import ForwardFill
 from ifms_daemon.pipeline.inputs.noise import ScanNoise
 from ifms_daemon.pipeline.inputs.strain import Scales, gauge_rows
 from ifms_daemon.pipeline.quality import alignment, drift, recent_scans, reference, stuck
-from ifms_daemon.pipeline.quality.agreement import Conflicts, Tolerance, find_conflicts, stands_alone
+from ifms_daemon.pipeline.quality.agreement import (
+    MODEL_ERROR,
+    Conflicts,
+    Tolerance,
+    find_conflicts,
+    stands_alone,
+)
 from ifms_daemon.pipeline.quality.feasibility import cross_checked
 from ifms_daemon.pipeline.quality.flags import FAULT_OF_STATUS, Bits, Doubt, Fault, raise_flag
 from ifms_daemon.pipeline.quality.loads import LoadRange
@@ -19,9 +25,6 @@ from ifms_daemon.pipeline.quality.memory import rule_memory_us
 from ifms_daemon.pipeline.quality.spikes import SpikeWatch
 from ifms_daemon.settings.model import Settings
 
-# Standard deviations beside a gauge's noise: of its zero, and of the plate's model as a share of the load.
-_ZERO_ERROR = 2e-6
-_MODEL_ERROR = 0.015
 # Of several suspects, one whose reading is five times any other's is at fault.
 _DWARFED = 0.2
 
@@ -74,7 +77,7 @@ class QualityControl:
             len(gauges), limits.spike_microstrain * 1e-6, settings.plate.yield_microstrain * 1e-6, memory_us
         )
         self._drift = self.loads and drift.DriftWatch(
-            self.loads, limits.drift_microstrain * 1e-6, self._sigmas * _MODEL_ERROR, memory_us
+            self.loads, limits.drift_microstrain * 1e-6, self._sigmas * MODEL_ERROR, memory_us
         )
 
     def check(self, block: ScanBlock, scales: Scales, band: Floats, test: Bools) -> Checked:
@@ -104,17 +107,11 @@ class QualityControl:
             faults,
             doubts,
             noises,
-            tuple(map(self._tolerance, noises)),
+            tuple(Tolerance.of_scan(self._sigmas, noise.own, noise.shared) for noise in noises),
             averaged.astype(np.int64),
         )
         self._check_together(checked, time_us, scales, compensated, aligned, test)
         return checked
-
-    def _tolerance(self, noise: ScanNoise) -> Tolerance:
-        sigmas = self._sigmas
-        return Tolerance(
-            sigmas * np.hypot(noise.own, _ZERO_ERROR), sigmas * noise.shared, sigmas * _MODEL_ERROR
-        )
 
     def _check_each_reading(
         self, block: ScanBlock, scales: Scales, doubts: Bits

@@ -44,7 +44,7 @@ _TINY = 1e-30
 
 
 @dataclass(frozen=True, slots=True)
-class Findings:
+class Corrections:
     """`alignment.Aligned` says what the last four mean."""
 
     changes: list[tuple[Ints, Floats]]  # some scans, and their new strains
@@ -76,7 +76,7 @@ class RecentScans:
         allowed = _STRAY**2 * self._size + 6 * _SIGMAS * self._variance
         self._smooth = self._even_pace & (_squares(change - _shifted(change)) <= allowed)
 
-    def findings(self) -> Findings:
+    def corrections(self) -> Corrections:
         """Apply the rules to the judged scans."""
         mended, sudden = np.zeros((2, len(self._size)), np.bool_)
         blur = np.zeros(len(self._size))
@@ -94,7 +94,7 @@ class RecentScans:
             sudden[scans] = several & ~self._smooth[scans]
             blur[scans] = self._blur(scans)
         after_rough = self._even_pace & ~_shifted(self._smooth)
-        return Findings([each for each in changes if len(each[0])], mended, after_rough, sudden, blur)
+        return Corrections([each for each in changes if len(each[0])], mended, after_rough, sudden, blur)
 
     def _blur(self, scans: Ints) -> Floats:
         """Return the share by which the load may have changed between the stamp and the bearing gauges."""

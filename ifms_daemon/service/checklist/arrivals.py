@@ -14,7 +14,7 @@ _LONGEST_BURST_S = 3600
 _WITHIN_A_BURST_S = 0.5
 
 
-class Arrivals:
+class ScanPace:
     """Measures the pace of live scans, so that a guided run waits long enough for them."""
 
     def __init__(self, settings: Settings) -> None:

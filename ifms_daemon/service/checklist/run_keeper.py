@@ -26,7 +26,7 @@ from ifms_daemon.calibration.procedure.runs import (
 from ifms_daemon.calibration.procedure.verdict import Judgement
 from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.service.acquisition import Acquisition
-from ifms_daemon.service.checklist.arrivals import Arrivals
+from ifms_daemon.service.checklist.arrivals import ScanPace
 from ifms_daemon.service.checklist.live_readings import LiveReadings
 from ifms_daemon.service.checklist.marking import Marking
 from ifms_daemon.service.checklist.open_run import OpenRun
@@ -49,7 +49,7 @@ class RunKeeper:
     ) -> None:
         self.settings = settings
         self.acquisition = acquisition
-        self.arrivals = Arrivals(settings)
+        self.arrivals = ScanPace(settings)
         self.readings = LiveReadings(settings)
         self.marking = Marking(store, on_marking)
         kept = store.state.get(OPEN_RUN)

@@ -175,7 +175,8 @@ def test_return_levels_from_a_log_of_known_peaks(assess, tmp_path):
         for g in settings.geometry.gauges
     }
     gauges["R0"] = {"kind": "reference", "unit": "microstrain", "zero": 0}
-    config = write_station(tmp_path, "ifms.toml", gauges=gauges, ice={"top_m": 0.45, "thickness_m": 0.5})
+    ice = {"top_m": 0.45, "thickness_m": 0.5, "patchiness": 0}
+    config = write_station(tmp_path, "ifms.toml", gauges=gauges, ice=ice)
     rows = (
         f"{format_time(MAY_US + n * SECOND_US)}," + ",".join(f"{each:.2f}" for each in scan)
         for n, scan in enumerate(strain.T)

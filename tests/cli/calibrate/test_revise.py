@@ -18,13 +18,15 @@ from tests.support.servers import InfluxDB
 from tests.support.stations import station, write_station
 
 DAY_S, DAYS = 86400, 180
+EVEN = {"patchiness": 0}
 DRIFT_MICROSTRAIN = np.array([[-10], [25], [-30], [50], [35], [-20], [15], [-25], [40], [10]])
 
 
 @pytest.fixture
 def winter(ifms, tmp_path):
     """Stores it, takes both zeros, and gives the line loads that true zeros would have."""
-    settings, config = station(), write_station(tmp_path)
+    settings = station(ice=EVEN)
+    config = write_station(tmp_path, ice=EVEN)
     influence = ensure_influence(settings.geometry)
     storms = [
         rig_scans(settings, 60, "storm", from_s=day * DAY_S, influence=influence)

@@ -50,7 +50,7 @@ def test_files_of_thicknesses_delays_and_spectra(tmp_path):
     assert thicknesses(tmp_path, "time,delay_ns\n2014-05-13T10:00Z,10\n") == ([0.845], "")
     header = ",".join(f"{each / 1e9:.5f}GHz" for each in FREQUENCY_HZ)
     ice, water = (",".join(map(str, each)) for each in (emissivity(0.845, Wibar()), [0.38] * 461))
-    assert thicknesses(tmp_path, f"time,{header}\n2014-05-13,{ice}\n2014-05-14,{water}\n") == (
+    assert thicknesses(tmp_path, f"time,{header}\n2014-05-13T10:00Z,{ice}\n2014-05-14T10:00Z,{water}\n") == (
         [0.845, None],
         "",
     )

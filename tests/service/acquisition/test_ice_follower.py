@@ -94,11 +94,11 @@ def test_the_logger_follows_moving_ice_without_a_gap(field, quirks):
 
 
 def test_ice_of_unknown_band_is_found_and_followed_by_its_load(field):
-    station = field(**FOLLOWING)
+    station = field(ice=None, **FOLLOWING)
     ice = MovingIce(station)
-    ice.move_to(0.2)
+    ice.move_to(0.15)
     station.start().run(20)
-    for top_m, group in [(0.2, TOP), (0.9, BOTTOM), (0.55, MIDDLE)]:
+    for top_m, group in [(0.15, TOP), (0.9, BOTTOM), (0.55, MIDDLE)]:
         ice.move_to(top_m)
         station.run(20)
         assert Counter(station.run(1).state.gauges for _ in range(20)).most_common(1)[0][0] == group

@@ -14,7 +14,7 @@ from pathlib import Path
 from drivers.errors import InputError
 from ifms_daemon.service.acquisition.file.listing import followed_files, open_for_reading, successors
 from ifms_daemon.service.acquisition.file.open_log import LogPiece, MakeLog, OpenLog, signature
-from ifms_daemon.service.acquisition.file.position import Position, opening_bytes
+from ifms_daemon.service.acquisition.file.position import FilePosition, opening_bytes
 
 SCAN_CLOSES_S = 2.0
 RENAMED_ENDS_S = 5.0  # its writer may still have it open
@@ -26,7 +26,7 @@ LISTING_SHARE = 0.005  # of the time, however many files there are
 
 
 class Follower:
-    def __init__(self, pattern: Path, make_log: MakeLog, positions: Sequence[Position]) -> None:
+    def __init__(self, pattern: Path, make_log: MakeLog, positions: Sequence[FilePosition]) -> None:
         self._pattern = pattern
         self._make_log = make_log
         self._positions = {position.path: position for position in positions}
@@ -50,7 +50,7 @@ class Follower:
         unopened = (status.st_size - self._offset_in(path, status) for path, status in self._waiting.items())
         return sum(unopened) + sum(log.unread_bytes for log in self._open)
 
-    def positions(self) -> list[Position]:
+    def positions(self) -> list[FilePosition]:
         """List every position. Of two with one path, the later is the current one."""
         self.files_changed = False
         return [*self._displaced, *self._positions.values()]
@@ -116,14 +116,14 @@ class Follower:
         is_read = known and (known.offset, known.modified_ns) == (status.st_size, status.st_mtime_ns)
         return not is_read and self._settled.get(path) != signature(status)
 
-    def _search_beside(self, position: Position) -> None:
+    def _search_beside(self, position: FilePosition) -> None:
         found = successors(position)
         # With no file at all in sight, a share may be away for a while.
         if self._followed and not position.path.exists():
             self._displace(position)
         self._waiting |= {path: status for path, status in found.items() if self._is_new(path, status)}
 
-    def _displace(self, position: Position) -> None:
+    def _displace(self, position: FilePosition) -> None:
         if self._positions.get(position.path) is position:
             del self._positions[position.path]
         self._settled.pop(position.path, None)

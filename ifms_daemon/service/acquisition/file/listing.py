@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 
 from drivers.errors import InputError
-from ifms_daemon.service.acquisition.file.position import Position, opening_bytes
+from ifms_daemon.service.acquisition.file.position import FilePosition, opening_bytes
 
 MAX_FILES = 20_000
 _COARSEST_FILE_TIME_NS = 2 * 10**9  # on a FAT disk
@@ -34,7 +34,7 @@ def followed_files(pattern: Path) -> dict[Path, os.stat_result]:
     return dict(_plain_files(paths))
 
 
-def successors(position: Position) -> dict[Path, os.stat_result]:
+def successors(position: FilePosition) -> dict[Path, os.stat_result]:
     """List where the rest of a file may be, now that its name is gone or leads to other content.
 
     That is any file beside it with the same content so far, and those such as `NAME.1.backup` written since.
@@ -52,7 +52,7 @@ def open_for_reading(path: Path) -> int:
     return os.open(path, os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY)
 
 
-def _continues(path: Path, position: Position) -> bool:
+def _continues(path: Path, position: FilePosition) -> bool:
     with suppress(OSError):
         descriptor = open_for_reading(path)
         try:

@@ -10,7 +10,7 @@ from drivers.logs.following.growing_log import Appended, Bookmark, GrowingLog
 from drivers.scans import Mark
 from ifms_daemon.service.acquisition.file.position import (
     SAMPLE_BYTES,
-    Position,
+    FilePosition,
     bytes_before,
     digest,
     opening_bytes,
@@ -26,13 +26,13 @@ class LogPiece:
     """What one read gave, and the position to store with its scans."""
 
     appended: Appended
-    position: Position
+    position: FilePosition
     serial: str | None
     from_the_start: bool  # the file is being read from its top, so its scans need not be new
 
 
 class OpenLog:
-    def __init__(self, path: Path, descriptor: int, position: Position | None, make_log: MakeLog) -> None:
+    def __init__(self, path: Path, descriptor: int, position: FilePosition | None, make_log: MakeLog) -> None:
         """Take over the descriptor. With no position, the file is read from its top."""
         self.path = path
         self.position = position
@@ -96,7 +96,7 @@ class OpenLog:
         bookmark = self._log.bookmark
         head = digest(self._head[: bookmark.offset])
         tail = digest(bytes_before(self._descriptor, bookmark.offset))
-        self.position = Position(
+        self.position = FilePosition(
             self.path, bookmark, head, tail, self.status.st_mtime_ns, max(times_us, default=None)
         )
         return LogPiece(appended, self.position, self._log.serial, self._from_the_start)

@@ -17,7 +17,7 @@ SAMPLE_BYTES = 1024
 
 
 @dataclass(frozen=True, slots=True)
-class Position:
+class FilePosition:
     path: Path
     bookmark: Bookmark
     head: str  # digests of the file's first bytes, and of those before the bookmark

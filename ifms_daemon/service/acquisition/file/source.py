@@ -25,7 +25,7 @@ from ifms_daemon.replay.inputs import channel_map_of
 from ifms_daemon.service.acquisition.file.arrivals import Arrivals
 from ifms_daemon.service.acquisition.file.follower import Follower
 from ifms_daemon.service.acquisition.file.open_log import LogPiece
-from ifms_daemon.service.acquisition.file.position import Position
+from ifms_daemon.service.acquisition.file.position import FilePosition
 from ifms_daemon.service.acquisition.source.host import HostClock
 from ifms_daemon.service.acquisition.source.protocol import Sampling, SourceState
 from ifms_daemon.service.acquisition.source.recorder import LoggerIdentity, Recorder
@@ -144,7 +144,7 @@ class FileSource:
             "now and then, set alarms.logger_silent_s above its interval."
         )
 
-    async def _resume(self) -> list[Position]:
+    async def _resume(self) -> list[FilePosition]:
         """Load the positions and the newest scan's time. Without them, every file is read again."""
         try:
             saved = await asyncio.to_thread(self._recorder.load_checkpoint, _ALL_POSITIONS) or []
@@ -154,7 +154,7 @@ class FileSource:
                 saved.append(latest["position"])
             elif span := await asyncio.to_thread(self._recorder.store.scans.span):
                 self._arrivals.newest_us = min(span[1], self._host.now_us())
-            return [Position.from_json(each) for each in saved]
+            return [FilePosition.from_json(each) for each in saved]
         except (*_STORE_ERRORS, KeyError, TypeError, ValueError) as error:
             log.error("The store can't say how far the files were read, so they are read again: %s", error)
             return []

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from ifms_daemon.service.acquisition.dt80.probe import probe
-from ifms_daemon.simulate.emulation import Wiring
+from ifms_daemon.simulate.emulation import Terminals
 from ifms_daemon.simulate.faults import GaugeFault
 from ifms_daemon.simulate.rig import Rig
 from tests.support.stations import station_tables
@@ -36,7 +36,7 @@ def test_the_probe_says_what_to_fix_and_changes_nothing(field, options, fault, o
     station = field(**options)
     machine = station.logger.machine
     if fault and fault.startswith("gauge"):
-        machine.signal = Wiring(Rig(station.settings, faults=[GaugeFault(*fault.split()[1:])]))
+        machine.signal = Terminals(Rig(station.settings, faults=[GaugeFault(*fault.split()[1:])]))
     elif fault:
         station.inject(fault)
     before = (machine.job, set(machine.switches), dict(machine.parameters), machine.clock)

@@ -17,7 +17,7 @@ from ifms_daemon.service.acquisition import Acquisition
 from ifms_daemon.service.acquisition.file import follower as follower_module
 from ifms_daemon.service.acquisition.file import source
 from ifms_daemon.service.acquisition.file.follower import Follower
-from ifms_daemon.service.acquisition.file.position import Position
+from ifms_daemon.service.acquisition.file.position import FilePosition
 from ifms_daemon.service.acquisition.file.probe import probe_file
 from ifms_daemon.store.store import Store
 from tests.support.stations import station
@@ -128,7 +128,7 @@ def test_every_row_is_read_once_whatever_happens_to_the_file(tmp_path_factory, s
     blocks = []
 
     def begin(saved):
-        positions = [Position.from_json(each.to_json()) for each in saved]
+        positions = [FilePosition.from_json(each.to_json()) for each in saved]
         return Follower(settings.logger.file, lambda *them: source.growing_log(settings, *them), positions)
 
     def read():

@@ -15,7 +15,7 @@ from drivers.dt80.records import LOGGED, DataRecord
 from drivers.dt80.zone import offsets_of
 from drivers.scan_identity import record_identity
 from drivers.scans import Mark
-from drivers.times import format_time
+from drivers.times import SECOND_US, format_time
 from ifms_daemon.service.acquisition.dt80.live.leaps import LeapScreen, Received
 from ifms_daemon.service.acquisition.dt80.live.losses import LossMeter
 from ifms_daemon.service.acquisition.dt80.live.overruns import RecentSteps
@@ -98,7 +98,9 @@ class Intake:
     def excuse_unload(self, began_s: float, ended_s: float) -> None:
         """Blame neither the line nor the logger's speed for the real-time records that an unload held off."""
         self.losses.add_unload(began_s, ended_s)
-        self.steps.skip_next()
+        # A slow logger's every skipped scan brings a brief unload, and those steps must count.
+        if (last := self._context.checkpoint.last) and (ended_s - began_s) * SECOND_US > last.period_us:
+            self.steps.skip_next()
 
     def _receive(self, record: DataRecord) -> Received | None:
         """Find a record's job and schedule, or return None if it can't be used."""

@@ -8,7 +8,7 @@ import pytest
 from drivers.dt80.transcript import RecordingLine
 from ifms_daemon.service.acquisition.dt80.commission.procedure import Commissioning
 from ifms_daemon.service.acquisition.dt80.commission.verdict import judge_commissioning
-from ifms_daemon.simulate.emulation import Wiring
+from ifms_daemon.simulate.emulation import Terminals
 from ifms_daemon.simulate.rig import Rig
 from tests.support.playback import Playback
 from tests.support.stations import station as settings_with
@@ -26,7 +26,7 @@ def unloaded(field, tmp_path):
         noises = noise if isinstance(noise, dict) else dict.fromkeys(GAUGES, noise)
         gauges = {name: gauge | {"noise_microstrain": noises.get(name, 1)} for name, gauge in GAUGES.items()}
         station.rig = Rig(settings_with(tmp_path, gauges=gauges), scenario, start_us=station.start_us)
-        station.logger.machine.signal = Wiring(station.rig)
+        station.logger.machine.signal = Terminals(station.rig)
         return station
 
     return make

@@ -9,9 +9,11 @@ from typing import Any
 from drivers.errors import InputError
 from drivers.times import SECOND_US, format_time
 from ifms_daemon.calibration.procedure.checklist import Procedure
-from ifms_daemon.cli.calibrate.keyboard import Keyboard
-from ifms_daemon.cli.calibrate.verdicts import JUDGING_S
+from ifms_daemon.cli.calibrate.terminal.keyboard import Keyboard
 from ifms_daemon.service.runtime.control_client import NoDaemon, ask
+
+# Three days of scans take a small computer a while.
+JUDGING_S = 300
 
 _LOOK_EVERY_S = 0.2
 
