@@ -128,7 +128,7 @@ def run(arguments: argparse.Namespace) -> int:
                 emulation.inject(fault)
             except ValueError as error:
                 raise InputError("--fault", str(error), "See `ifms emulate --help`.") from None
-        print(f"An emulated DT80 is at {arguments.link}, in the scenario {arguments.scenario}.", flush=True)
+        print(f"An emulated logger is at {arguments.link}, in the scenario {arguments.scenario}.", flush=True)
         while emulation.server.is_alive() and not stopped.wait(0.2):
             pass
     return 0 if stopped.is_set() else 1

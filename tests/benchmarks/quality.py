@@ -9,7 +9,8 @@ from collections import Counter
 import numpy as np
 
 from ifms_daemon.cli.tables import format_table
-from tests.pipeline.ice_runs import (
+from tests.support.ice_runs import (
+    ADJACENT,
     breaking,
     errors_and_coverage,
     held,
@@ -25,7 +26,6 @@ from tests.support.stations import station
 
 COLUMNS = ["good", "error", "overshoot", "intervals hold", "commonest flags"]
 LOGGERS = {"quiet": (0.7, 0.0), "12 microstrain": (12, 0.0), "4, steps of 0.015 ohm": (4, 0.015)}
-ADJACENT = {"storm": {"schedule": "B", "rate_hz": 5, "gauges": ["R0", "H2", "H3", "H4", "H5"]}}
 
 
 def scores(settings, run, records):

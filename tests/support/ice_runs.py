@@ -18,6 +18,7 @@ from tests.support.scans import START_US
 
 OHMS_PER_STRAIN = 1 / 0.0014
 ZERO_OHM = 350.0
+ADJACENT = {"storm": {"schedule": "B", "rate_hz": 5, "gauges": ["R0", "H2", "H3", "H4", "H5"]}}
 
 
 @dataclass
