@@ -95,9 +95,12 @@ def _noise(readings: Readings, scale: Scale, zeroing: Zeroing) -> Judgement | No
     faults = {}
     for name, found in zeroing.noises.items():
         sigma = found.noise_microstrain * scale.gain_of(name)
-        stated = scale.calibration.gauges[name].noise_microstrain
+        stated = scale.calibration.gauges[name]
         least = max(scale.settings.checklist.quiet_microstrain, readings.step_after_reference(name))
-        grown = sigma > max(noisy_ratio(found.readings) * stated, least)
+        # Without a zero there are no intervals yet, and the first zero will measure the noise.
+        grown = stated.zero is not None and sigma > max(
+            noisy_ratio(found.readings) * stated.noise_microstrain, least
+        )
         outdated = "noisier than the calibration says, so take a new zero" if grown else None
         faults[name] = zeroing.noisy.get(name) or outdated
     largest = max(each.noise_microstrain for each in zeroing.noises.values())

@@ -13,7 +13,7 @@ from drivers.logs.formats.text.layout import Layout
 from drivers.logs.rows import UNREADABLE, Rows
 from drivers.logs.tally import Tally
 from drivers.scans import Mark, ScanBlock, Status
-from drivers.tables.cells.units import factor_to, is_unit
+from drivers.tables.cells.units import factor_to, is_signal_unit, is_unit
 from drivers.tables.headings import Heading, key_of
 from drivers.tables.packing.archives import WrongKindError
 
@@ -114,8 +114,8 @@ class ChannelMap:
     def _convert(self, values: Floats, heading: Heading, channel: WantedChannel, tally: Tally) -> str:
         """Convert a column in place. Return the conflict, if its unit doesn't convert to the channel's."""
         stated = heading.stem_and_unit[1]
-        is_part_of_name = key_of(_in_full(heading)) in self._by_key and not is_unit(stated)
-        if not stated.strip("-") or (is_part_of_name and not heading.has_two_units):
+        is_named_in_full = key_of(_in_full(heading)) in self._by_key and not heading.has_two_units
+        if not stated.strip("-") or (is_named_in_full and not is_unit(stated)):
             tally.assumed_units |= {channel.name: channel.unit} if channel.unit else {}
             return ""
         if not (unit := channel.unit or channel.unit_if_stated):
@@ -124,6 +124,11 @@ class ChannelMap:
             values *= factor
         elif unit == "degC" and factor_to("degF", stated):
             values[:] = (values - 32) / 1.8
+        elif channel.unit and is_named_in_full and not is_signal_unit(stated):
+            # No gauge gives such a unit, so the logger's label is wrong and the settings know better.
+            tally.remark(
+                f"the column {heading.name} is marked {stated}, but was read as {unit}, as its `column` says"
+            )
         elif channel.unit:
             return f"it is in {stated}, but gauges.{channel.name}.unit is {unit}"
         else:

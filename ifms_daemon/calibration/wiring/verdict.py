@@ -106,7 +106,10 @@ def judge_wiring(scale: Scale, influence: Influence, sample: LoadSample) -> Wiri
             at = format_time(sample.rest_us or 0)
             remarks.append(f"the zeros don't fit, so the steady level at {at} stood in for them")
     found = weigh(scorer, start, best, zeros)
-    facts = (f"{sample.count:,} scans under moving ice, with {found.loads} or more different loads", *remarks)
+    facts = (
+        f"{sample.count:,} scans under moving ice; different loads among them: at least {found.loads}",
+        *remarks,
+    )
     hardly = _hardly_strained(scorer, influence, found.wiring, zeros)
     return _verdict(channels, found, hardly, zeros_moved, facts, sample.period_us)
 

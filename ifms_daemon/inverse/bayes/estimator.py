@@ -69,7 +69,7 @@ class Bayes:
             off_band[scans] = elsewhere
             left[scans] = False
         for scans, linear in self._not_pushed(strain, left):
-            columns[:, scans] = linear_figures(linear, strain[:, scans])
+            columns[:, scans] = linear_figures(linear, strain.take(scans, axis=1))
         peak, local_peak, line_load, centre, *ends = columns
         beyond = self._reach.beyond(strain)
         if (unbanded := ~np.isnan(centre) & (off_band if self._band else True)).any():
@@ -131,18 +131,18 @@ class Bayes:
     def _fits(self, strain: Floats) -> Iterator[tuple[Ints, Floats, Mixture, Posterior, bool]]:
         """Yield groups of scans: their strain's length, the mixture, its answer, and if it left the band."""
         pushed = np.flatnonzero(loaded(strain, self._reach.noise) & self._pushes(strain))
-        sizes = np.linalg.norm(strain[:, pushed], axis=0)
+        sizes = np.linalg.norm(strain.take(pushed, axis=1), axis=0)
         levels = np.searchsorted(_BETWEEN * self._typical_noise, sizes)
         for level in set(levels.tolist()):
             scans = pushed[levels == level]
             size = sizes[levels == level]
-            direction = np.ascontiguousarray(strain[:, scans] / size)
+            direction = strain.take(scans, axis=1) / size
             mixture = self._mixture(self._band, level)
             found = mixture.posterior(direction)
             stays = found.evidence > 0
             if self._band and len(poor := np.flatnonzero(~(found.misfit < _POOR_FIT + len(self.gauges)))):
                 free = self._mixture(None, level)
-                other = free.posterior(direction[:, poor])
+                other = free.posterior(direction.take(poor, axis=1))
                 if (better := other.evidence > _FAR_LIKELIER * found.evidence[poor]).any():
                     stays[poor[better]] = False
                     yield scans[poor[better]], size[poor[better]], free, other.take(better), True
@@ -169,7 +169,7 @@ def _rounded(band: Band) -> Band:
     return replace(band, top=round(band.top / step) * step, thickness=round(band.thickness / step) * step)
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def _responses(
     influence: Influence, gauges: tuple[int, ...], band: Band | None, patchiness: float | None
 ) -> tuple[Prior, Responses]:
@@ -190,4 +190,4 @@ def _new_mixture(
 
 # With nine gauges the largest holds over a megabyte.
 _mixture_on_band = lru_cache(maxsize=14)(_new_mixture)
-_mixture_anywhere = lru_cache(maxsize=6)(_new_mixture)
+_mixture_anywhere = lru_cache(maxsize=10)(_new_mixture)

@@ -39,7 +39,9 @@ class Posterior:
 
     def take(self, scans: Bools) -> "Posterior":
         """Keep the answers for these scans."""
-        return Posterior(*(getattr(self, each.name)[..., scans] for each in fields(self)))
+        if scans.all():
+            return self
+        return Posterior(*(getattr(self, each.name).compress(scans, axis=-1) for each in fields(self)))
 
 
 class Mixture:

@@ -31,14 +31,15 @@ def distinct(*keys: NDArray[Any]) -> tuple[Ints, Ints]:
     return starts[firsts], np.repeat(numbers, np.diff(starts, append=count))
 
 
-def members(numbers: Ints) -> Iterator[tuple[int, Members]]:
+def members(numbers: NDArray[np.integer]) -> Iterator[tuple[int, Members]]:
     """Each number with the scans that bear it: a slice where they are adjacent, which spares a copy."""
     if not len(numbers):
         return
-    if numbers.min() == numbers.max():
+    if numbers.min() == (highest := numbers.max()):
         yield int(numbers[0]), slice(0, len(numbers))
         return
-    order = np.argsort(numbers, kind="stable")
+    # numpy sorts short integers by their digits, which is several times quicker.
+    order = np.argsort(numbers.astype(np.int16) if highest < 2**15 else numbers, kind="stable")
     for scans in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
         first, last = int(scans[0]), int(scans[-1])
         yield int(numbers[first]), slice(first, last + 1) if last - first + 1 == len(scans) else scans

@@ -64,7 +64,9 @@ class Alignment:
             blur[scans] = found.blur[judged]
             for changed, values in found.changes:
                 aligned = aligned.copy() if aligned is strain else aligned
-                aligned[np.array(gauges)[:, None], series[changed] - known] = values
+                places = series[changed] - known
+                for gauge, row in zip(gauges, values, strict=True):
+                    aligned[gauge][places] = row
         kept = max(int(np.searchsorted(all_us, time_us[-1] - MEMORY_US)), HISTORY_SCANS)
         self._strain = np.hstack((self._never[0], all_strain[:, kept:]))
         self._time_us = np.concatenate((self._never[1], all_us[kept:]))

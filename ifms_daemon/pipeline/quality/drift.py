@@ -15,7 +15,7 @@ import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
 from drivers.times import MINUTE_US
-from ifms_daemon.pipeline.inputs.groups import groups
+from ifms_daemon.pipeline.inputs.groups import groups, pick
 from ifms_daemon.pipeline.inputs.noise import ChannelNoise
 from ifms_daemon.pipeline.quality.agreement import Tolerance, find_conflicts, stands_alone
 from ifms_daemon.pipeline.quality.feasibility import cross_checked
@@ -146,7 +146,7 @@ class DriftWatch:
         tolerances = [self._tolerance(noise, count) for count in _COUNTS]
         tolerance_of = np.searchsorted(_COUNTS, new.count, side="right") - 1
         floors = np.array([np.hypot(each.own, each.shared) for each in tolerances]).T
-        least = np.maximum(floors[:, tolerance_of], self._least)
+        least = np.maximum(floors.take(tolerance_of, axis=1), self._least)
         read = ~np.isnan(new.mean)
         quiet = ~(abs(new.mean) > least).any(axis=0)
         judged = read & ~quiet
@@ -185,7 +185,7 @@ class DriftWatch:
         doubled = np.zeros(judged.shape, np.bool_)
         for parts in _LOOK_BACK:
             earlier, near = self._earlier(new.minute, parts * self._part)
-            before = means[:, earlier]
+            before = means.take(earlier, axis=1)
             both = judged & near & ~np.isnan(before)
             # Scaled up to a heavier load, an earlier offset would pass for a change the other way.
             both &= np.nansum(before**2, axis=0) * _HEAVIER**2 > np.nansum(new.mean**2, axis=0)
@@ -218,12 +218,15 @@ class DriftWatch:
         self, means: Floats, judged: Bools, least: Floats, rarity: float, known: Floats | None = None
     ) -> Floats:
         offsets = np.zeros(means.shape)
-        for example, minutes in groups(judged):
-            gauges = tuple(np.flatnonzero(judged[:, example]).tolist())
-            if len(gauges) > (1 if known is None else 3):
-                cells = np.ix_(np.array(gauges), np.arange(means.shape[1])[minutes])
-                shape = None if known is None else known[cells]
-                offsets[cells] = stand_out(self._loads, gauges, means[cells], least[cells], rarity, shape)
+        enough = np.flatnonzero(judged.sum(axis=0) > (1 if known is None else 3))
+        for example, own in groups(judged.take(enough, axis=1)):
+            gauges = tuple(np.flatnonzero(judged[:, enough[example]]).tolist())
+            minutes = enough[own]
+            mean, floor = (pick(each, gauges, minutes) for each in (means, least))
+            shape = None if known is None else pick(known, gauges, minutes)
+            offsets[np.ix_(np.array(gauges), minutes)] = stand_out(
+                self._loads, gauges, mean, floor, rarity, shape
+            )
         return offsets
 
     def _tolerance(self, noise: ChannelNoise, count: int) -> Tolerance:

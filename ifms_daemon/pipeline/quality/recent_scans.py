@@ -23,6 +23,7 @@ from numpy.typing import NDArray
 
 from drivers.arrays import Bools, Floats, Ints
 from drivers.times import SECOND_US
+from ifms_daemon.pipeline.inputs.runs import Runs
 
 # Scans further apart say too little of what the load did between them.
 _LONGEST_STEP_US = 2_100_000
@@ -69,12 +70,15 @@ class RecentScans:
         self._close = (self._step_us > 0) & (self._step_us <= _LONGEST_STEP_US)
         same_step = abs(self._step_us - _shifted(self._step_us)) <= self._step_us // 4
         self._even_pace = self._close & _shifted(self._close) & same_step
-        change = strain - _shifted(strain)
+        self._steps = change = np.zeros(strain.shape)
+        np.subtract(strain[:, 1:], strain[:, :-1], out=change[:, 1:])
         self._size = _squares(strain)
         self._change = _squares(change)
         # A second difference has six times a reading's variance.
         allowed = _STRAY**2 * self._size + 6 * _SIGMAS * self._variance
-        self._smooth = self._even_pace & (_squares(change - _shifted(change)) <= allowed)
+        second_difference = self._change + _shifted(self._change)
+        second_difference[1:] -= 2 * _products(change[:, 1:], change[:, :-1])
+        self._smooth = self._even_pace & (second_difference <= allowed)
 
     def corrections(self) -> Corrections:
         """Apply the rules to the judged scans."""
@@ -88,20 +92,20 @@ class RecentScans:
                 changes.append(rule(np.flatnonzero(moved & ~mended)))
                 mended[changes[-1][0]] = True
             changes.append(self._ramp(np.flatnonzero(moved & ~mended)))
-            scans = np.flatnonzero(moved & self._was_orderly)
-            change = abs(self._strain[:, scans] - self._strain[:, scans - 1])
-            several = (change > _STRAY * change.max(axis=0) + 2 * self._margin).sum(axis=0) > 1
-            sudden[scans] = several & ~self._smooth[scans]
-            blur[scans] = self._blur(scans)
+            moved &= self._was_orderly
+            scans = np.flatnonzero(moved & ~self._smooth)
+            change = abs(self._steps.take(scans, axis=1))
+            sudden[scans] = (change > _STRAY * change.max(axis=0) + 2 * self._margin).sum(axis=0) > 1
+            blur = np.where(moved, self._blur(), 0)
         after_rough = self._even_pace & ~_shifted(self._smooth)
         return Corrections([each for each in changes if len(each[0])], mended, after_rough, sudden, blur)
 
-    def _blur(self, scans: Ints) -> Floats:
+    def _blur(self) -> Floats:
         """Return the share by which the load may have changed between the stamp and the bearing gauges."""
-        size = self._size[scans] + _TINY
-        delay_us = (self._delay_us * self._strain[:, scans] ** 2).sum(axis=0) / size
+        size = self._size + _TINY
+        delay_us = np.einsum("i,ij,ij->j", self._delay_us[:, 0], self._strain, self._strain) / size
         # The change since the last scan may have come in a third of the time.
-        blur: Floats = 3 * np.sqrt(self._change[scans] / size) * delay_us / self._step_us[scans]
+        blur: Floats = 3 * np.sqrt(self._change / size) * delay_us / np.maximum(self._step_us, 1)
         return blur
 
     def _find_kept_shapes(self) -> None:
@@ -128,8 +132,8 @@ class RecentScans:
 
     def _break_of_trend(self, scans: Ints) -> tuple[Ints, Floats]:
         scans = scans[self._even_pace[scans] & self._smooth[scans - 1] & ~self._smooth[scans]]
-        now = self._strain[:, scans]
-        trend = 2 * self._strain[:, scans - 1] - self._strain[:, scans - 2]
+        now = self._of(scans)
+        trend = 2 * self._of(scans - 1) - self._of(scans - 2)
         tolerance = self._tolerance(trend)
         shortfall = (trend - now) * np.sign(trend)
         late = np.logical_or.accumulate(abs(shortfall) > tolerance)
@@ -138,13 +142,13 @@ class RecentScans:
         fits = (bearing & ~late).any(axis=0) & (bearing & late).any(axis=0) & (fallen | ~late).all(axis=0)
         # The trend is never scaled up, so that no reading is made higher than the load can have been.
         whole = np.where(late, trend * np.minimum(_best_multiple(trend * ~late, now), 1), now)
-        return scans[fits], self._at_stamp(whole[:, fits], scans[fits])
+        return scans[fits], self._at_stamp(whole.compress(fits, axis=1), scans[fits])
 
     def _break_of_shape(self, scans: Ints) -> tuple[Ints, Floats]:
         """Slow scans show no trend. Then two early gauges must keep the last scan's shape."""
         scans = scans[~self._smooth[scans] & ~self._same_shape[scans]]
-        now = self._strain[:, scans]
-        last = self._strain[:, scans - 1]
+        now = self._of(scans)
+        last = self._of(scans - 1)
         bearing = self._bearing(last)
         # For each gauge but the first, how much the load has grown by the gauges before it.
         growth = (np.cumsum(now * last, axis=0) / (np.cumsum(last**2, axis=0) + _TINY))[:-1]
@@ -162,13 +166,13 @@ class RecentScans:
             & ((late.sum(axis=0) > 1) | self._kept_shape[scans] & (bearing & late).any(axis=0))
             & np.where(late, fallen, abs(now - grown) <= tolerance).all(axis=0)
         )
-        return scans[fits], self._at_stamp(np.where(late, grown, now)[:, fits], scans[fits])
+        return scans[fits], self._at_stamp(np.where(late, grown, now).compress(fits, axis=1), scans[fits])
 
     def _pulse(self, scans: Ints) -> tuple[Ints, Floats]:
         # The two parts must have been read about as close together as the gauges of one scan.
         adjoining = self._step_us[scans] <= 2 * self._delay_us[-1]
         scans = scans[adjoining & self._even_pace[scans] & self._was_orderly[scans] & ~self._smooth[scans]]
-        now, last, before = (self._strain[:, scans - back] for back in range(3))
+        now, last, before = (self._of(scans - back) for back in range(3))
         rise_now = abs(now - before)
         rise_last = abs(last - before)
         tolerance = _STRAY * np.maximum(rise_now, rise_last).max(axis=0) + 2 * self._margin
@@ -180,16 +184,17 @@ class RecentScans:
             & ((rise_now <= tolerance) | ~late).all(axis=0)
             & (_squares(whole) > np.maximum(self._size[scans], self._size[scans - 1]))
         )
-        return scans[fits], whole[:, fits]
+        return scans[fits], whole.compress(fits, axis=1)
 
     def _below_highest(self, scans: Ints) -> tuple[Ints, Floats]:
         scans = scans[self._kept_shape[scans]]
         if len(self._strain) >= _MANY_GAUGES:
             scans = scans[~self._same_shape[scans]]
-        now = self._strain[:, scans]
+        now = self._of(scans)
+        if not len(scans):
+            return scans, now
         # No break raises a reading, so each gauge's highest has the load's true shape.
-        highest = self._recent(scans)
-        upper, lower = highest.max(axis=1), highest.min(axis=1)
+        upper, lower = self._recent_extremes(scans)
         highest = np.where(upper >= -lower, upper, lower)
         tolerance = self._tolerance(highest) + _STRAY / 2 * abs(highest)
         shortfall = (highest - now) * np.sign(highest)
@@ -206,34 +211,46 @@ class RecentScans:
             # One gauge that dips between others that don't is a fault, for other rules to find.
             & ((fell.sum(axis=0) > 1) | (fell & last_bearing).any(axis=0))
         )
-        return scans[fits], (highest * _best_multiple(highest, now))[:, fits]
+        return scans[fits], (highest * _best_multiple(highest, now)).compress(fits, axis=1)
 
     def _ramp(self, scans: Ints) -> tuple[Ints, Floats]:
         kept_shape = self._same_shape[scans] & self._same_shape[scans - 1] & self._kept_shape[scans]
         scans = scans[self._smooth[scans] | kept_shape & self._even_pace[scans]]
-        return scans, self._at_stamp(self._strain[:, scans], scans)
+        return scans, self._at_stamp(self._of(scans), scans, self._steps.take(scans, axis=1))
 
-    def _at_stamp(self, now: Floats, scans: Ints) -> Floats:
+    def _at_stamp(self, now: Floats, scans: Ints, step: Floats | None = None) -> Floats:
         """Take readings back along their slope: the lesser of the last two, so that a peak is not cut."""
-        last = self._strain[:, scans - 1]
-        older = (last - self._strain[:, scans - 2]) * self._even_pace[scans]
-        slope = np.clip(now - last, np.minimum(older, 0), np.maximum(older, 0))
+        step = now - self._of(scans - 1) if step is None else step
+        older = self._steps.take(scans - 1, axis=1)
+        # The middle one of the two steps and zero.
+        slope = np.maximum(step, older)
+        np.minimum(slope, 0, out=slope)
+        np.maximum(slope, np.minimum(step, older, out=older), out=slope)
         # A scan ends before the next begins, whatever the settings say of the logger's speed.
-        back = now - slope * self._delay_us / np.maximum(self._step_us[scans], self._delay_us[-1])
+        rate = self._even_pace[scans] / np.maximum(self._step_us[scans], self._delay_us[-1])
+        shift = np.multiply(slope, self._delay_us, out=older)
         # A load that grows in one shape shows whether the gauges were read at once after all, as by another
         # make of logger: they then have that shape as they are.
-        steps = _best_multiple(slope, now)
-        noise = (1 + steps**2) * _SIGMAS * self._variance
-        at_once = (
-            _squares(back - slope * _best_multiple(slope, back)) > 4 * _squares(now - slope * steps) + noise
-        )
-        return np.where(at_once, now, back)
+        length = _squares(slope) + _TINY
+        along = _products(slope, now)
+        size = _squares(now)
+        off_as_read = size - along**2 / length
+        size_back = size - rate * (2 * _products(shift, now) - rate * _squares(shift))
+        off_taken_back = size_back - (along - rate * _products(slope, shift)) ** 2 / length
+        noise = (1 + (along / length) ** 2) * _SIGMAS * self._variance
+        shift *= rate * (off_taken_back <= 4 * off_as_read + noise)
+        return np.subtract(now, shift, out=shift)
 
-    def _recent(self, scans: Ints) -> Floats:
-        """Return the scans before each, as (gauges, earlier, scans). The last stands in for any too old."""
-        earlier = scans - np.arange(1, _RECENT_SCANS + 1)[:, None]
-        recent = self._time_us[scans] - self._time_us[earlier] <= _RECENT_US
-        return self._strain.take(np.where(recent, earlier, scans - 1), axis=1)
+    def _of(self, scans: Ints) -> Floats:
+        """Return these scans' strains. Unlike an index, `take` keeps each gauge's readings side by side."""
+        return self._strain.take(scans, axis=1)
+
+    def _recent_extremes(self, scans: Ints) -> tuple[Floats, Floats]:
+        """Return each gauge's highest and lowest reading in the recent scans before each."""
+        time_us = self._time_us[scans]
+        first = np.maximum(np.searchsorted(self._time_us, time_us - _RECENT_US), scans - _RECENT_SCANS)
+        recent = Runs(first, scans)
+        return recent.reduce(np.maximum, self._strain), recent.reduce(np.minimum, self._strain)
 
     def _bearing(self, strain: Floats) -> Bools:
         bearing: Bools = abs(strain) > _BEARING * abs(strain).max(axis=0) + self._margin
@@ -252,11 +269,15 @@ def _shifted(values: NDArray[Any]) -> NDArray[Any]:
 
 def _squares(strain: Floats) -> Floats:
     """Return each scan's sum of squares."""
-    squares: Floats = np.einsum("ij,ij->j", strain, strain)
-    return squares
+    return _products(strain, strain)
+
+
+def _products(one: Floats, other: Floats) -> Floats:
+    """Return each scan's sum of products."""
+    products: Floats = np.einsum("ij,ij->j", one, other)
+    return products
 
 
 def _best_multiple(shape: Floats, strain: Floats) -> Floats:
     """Return, for each scan, the multiple of its shape that lies nearest to its strain."""
-    multiple: Floats = (shape * strain).sum(axis=0) / (_squares(shape) + _TINY)
-    return multiple
+    return _products(shape, strain) / (_squares(shape) + _TINY)

@@ -26,6 +26,7 @@ _BESIDE = {
 }
 _REFINED = ("peak", "local_peak", "line_load", "centre", "centre_y")
 _INTERVALS = ("local_peak_low", "local_peak_high", "line_load_low", "line_load_high")
+_NUMBERS_AT_ONCE = 100_000
 _ENDS = ("", "_low", "_high")
 _NUMBERS = [name for name, kind in FIELDS.items() if kind is not str]
 _SCALE = np.array([[1e-6 if "_mpa" in name else 1e-3 if "_kn" in name else 1] for name in _NUMBERS])
@@ -34,35 +35,34 @@ _ROUNDING = np.array([[10.0 ** decimals_of(name)] for name in _NUMBERS])
 
 def records_of(settings: Settings, scans: Screened, spans: Spans, *, details: bool) -> Records:
     """Make the records of one or more windows."""
-    windows = np.arange(len(spans))
-    candidates = spans.highest(scans.figures[: Row.LINE_LOAD + 1])
-    refined, refined_doubts = _refine(scans, candidates)
-    by_pressure, by_load = (_best(refined[name]) for name in ("local_peak", "line_load"))
-    top = candidates[by_pressure, windows]
+    chosen, candidates = _candidates(scans, spans)
+    refined, refined_doubts = _refine(scans, chosen)
+    by_pressure, by_load = (_best(refined[name], candidates) for name in ("local_peak", "line_load"))
+    top = chosen.take(by_pressure)
     beside = spans.reduce(np.fmax, scans.figures[Row.OPIT1_PEAK :])
-    solver_of = scans.solver_of[top]
+    solver_of = scans.solver_of.take(top)
     solvers = scans.solvers
 
     def of_solver(values: Sequence[float | None]) -> Floats:
-        return np.array(values, np.float64)[solver_of]
+        return np.array(values, np.float64).take(solver_of)
 
     def highest(name: str, unit: str, row: Row, best: Ints) -> dict[str, Floats]:
-        chosen = HighestScans(scans, spans, scans.figures[row], candidates[best, windows])
-        figures = chosen.corrected(*(refined[f"{name}{end}"][best, windows] for end in _ENDS))
+        tops = HighestScans(scans, spans, scans.figures[row], chosen.take(best))
+        figures = tops.corrected(*(refined[f"{name}{end}"].take(best) for end in _ENDS))
         return {f"{name}{end}_{unit}": figure for end, figure in zip(_ENDS, figures, strict=True)}
 
     pressures = highest("local_peak", "mpa", Row.LOCAL_PEAK, by_pressure)
     loads = highest("line_load", "kn_m", Row.LINE_LOAD, by_load)
     line_load = loads["line_load_kn_m"]
-    noise_added = refined["local_peak"][by_pressure, windows] - pressures["local_peak_mpa"]
+    noise_added = refined["local_peak"].take(by_pressure) - pressures["local_peak_mpa"]
     numbers = {
         "scans": (spans.stop - spans.first).astype(np.float64),
-        "peak_mpa": np.fmax.reduce(refined["peak"], axis=0) - noise_added,
+        "peak_mpa": np.fmax.reduce(refined["peak"].take(candidates)) - noise_added,
         **pressures,
         **loads,
         "force_kn": line_load * settings.plate.width_m,
-        "centre_m": refined["centre"][by_pressure, windows],
-        "centre_y_m": refined["centre_y"][by_pressure, windows],
+        "centre_m": refined["centre"].take(by_pressure),
+        "centre_y_m": refined["centre_y"].take(by_pressure),
         # The mean is of screened figures and the highest of refined ones, which may be a little lower.
         "mean_line_load_kn_m": np.minimum(_mean(spans, scans.figures[Row.LINE_LOAD]), line_load),
         **{name: beside[row - Row.OPIT1_PEAK] for name, row in _BESIDE.items()},
@@ -70,7 +70,7 @@ def records_of(settings: Settings, scans: Screened, spans: Spans, *, details: bo
         "ice_top_m": of_solver([each.band.top if each.band else None for each in solvers]),
         "ice_thickness_m": of_solver([each.band.thickness if each.band else None for each in solvers]),
     }
-    doubts = spans.reduce(np.bitwise_or, scans.doubts) | refined_doubts
+    doubts = spans.reduce(np.bitwise_or, scans.doubts) | np.bitwise_or.reduce(refined_doubts.take(candidates))
     labels = {
         **_verdicts(settings, scans, spans, doubts, no_figures=np.isnan(line_load)),
         "method": _labels([each.method for each in solvers], solver_of),
@@ -84,12 +84,16 @@ def records_of(settings: Settings, scans: Screened, spans: Spans, *, details: bo
     )
 
 
-def _refine(scans: Screened, candidates: Ints) -> tuple[dict[str, Floats], Bits]:
-    """Return each final figure, shaped like `candidates`, and the doubts that they raise in each window."""
+def _candidates(scans: Screened, spans: Spans) -> tuple[Ints, Ints]:
+    """Return the scans that top some window by a first figure, and each window's places among them."""
+    highest = spans.highest(scans.figures[: Row.LINE_LOAD + 1])
     wanted = np.zeros(len(scans.time_us), np.bool_)
-    wanted[candidates] = True
-    chosen = np.flatnonzero(wanted)
-    place = (np.cumsum(wanted) - 1)[candidates]
+    wanted[highest] = True
+    return np.flatnonzero(wanted), (np.cumsum(wanted) - 1).take(highest)
+
+
+def _refine(scans: Screened, chosen: Ints) -> tuple[dict[str, Floats], Bits]:
+    """Return these scans' final figures, and the doubts that they raise."""
     columns = {name: np.full(len(chosen), np.nan) for name in _REFINED + _INTERVALS}
     doubts = np.zeros(len(chosen), np.uint16)
     for number, group in members(scans.solver_of[chosen]):
@@ -101,7 +105,7 @@ def _refine(scans: Screened, candidates: Ints) -> tuple[dict[str, Floats], Bits]
                     columns[name][group] = figure
             for name in _INTERVALS if figures.intervals else ():
                 columns[name][group] = getattr(figures.intervals, name)
-    return {name: column[place] for name, column in columns.items()}, np.bitwise_or.reduce(doubts[place])
+    return columns, doubts
 
 
 def _doubts_of(figures: Figures) -> Bits:
@@ -114,9 +118,13 @@ def _doubts_of(figures: Figures) -> Bits:
     return doubts
 
 
-def _best(figure: Floats) -> Ints:
+def _best(figure: Floats, candidates: Ints) -> Ints:
+    """Return each window's candidate with the highest figure; of equals, the first."""
     # To a whole unit, so that rounding can't choose between equals.
-    best: Ints = np.fmax(np.rint(figure), -np.inf).argmax(axis=0)
+    whole = np.fmax(np.rint(figure), -np.inf)
+    best: Ints = candidates[0]
+    for other in candidates[1:]:
+        best = np.where(whole.take(other) > whole.take(best), other, best)
     return best
 
 
@@ -156,6 +164,11 @@ def _labels(texts: Sequence[str | None], text_of: Ints) -> Labels:
 
 def _as_published(numbers: Mapping[str, Floats]) -> dict[str, Floats]:
     table = np.array([numbers[name] for name in _NUMBERS])
-    table *= _SCALE * _ROUNDING
-    # Adding zero turns -0.0 into 0.0.
-    return dict(zip(_NUMBERS, np.rint(table, out=table) / _ROUNDING + 0.0, strict=True))
+    # In bulk a row at a time, which stays in the processor's cache.
+    for rows in range(len(table)) if table.size > _NUMBERS_AT_ONCE else [slice(None)]:
+        part = table[rows]
+        part *= _SCALE[rows] * _ROUNDING[rows]
+        np.rint(part, out=part)
+        part /= _ROUNDING[rows]
+        part += 0.0  # turns -0.0 into 0.0
+    return dict(zip(_NUMBERS, table, strict=True))

@@ -18,10 +18,10 @@ _RIVAL_SIGMAS = 3.3
 _SHARE_OF_LEAD = 0.7
 _INTERVAL_SIGMAS = 3.29  # from end to end
 _QUIET = 3e-6  # with less noise than this, the figure is simply the highest scan's
-_MOST_SAMPLES = 32
-_SAMPLES_AT_ONCE = 8
 _LARGEST_BLUR = 0.5
+_WINDOWS_AT_ONCE = 4096
 _TINY = 1e-30
+_HUGE = 1e30
 
 
 class HighestScans:
@@ -30,11 +30,14 @@ class HighestScans:
     def __init__(self, scans: Screened, spans: Spans, screened: Floats, chosen: Ints) -> None:
         self._spans = spans
         self._screened = screened
-        self._top = screened[chosen]
-        self._blur = np.minimum(scans.blur[chosen], _LARGEST_BLUR)
-        strain = np.where(scans.usable[:, chosen], scans.strain[:, chosen], 0)
-        noise = np.array([solver.usual_noise for solver in scans.solvers])[scans.solver_of[chosen]]
-        self._noise_share = np.where(noise > _QUIET, noise / (abs(strain).max(axis=0) + _TINY), 0)
+        self._top = screened.take(chosen)
+        self._blur = np.minimum(scans.blur.take(chosen), _LARGEST_BLUR)
+        self._noise_share = None
+        noises = [solver.usual_noise for solver in scans.solvers]
+        if max(noises) > _QUIET:
+            largest = np.where(scans.usable, abs(scans.strain), 0).max(axis=0).take(chosen)
+            noise = np.take(noises, scans.solver_of.take(chosen))
+            self._noise_share = np.where(noise > _QUIET, noise / (largest + _TINY), 0)
 
     def corrected(self, figure: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the window's figure and interval, from the scan's. A figure without an interval stays."""
@@ -43,26 +46,27 @@ class HighestScans:
             return figure, low, high
         spread = (high - low) / _INTERVAL_SIGMAS / np.where(positive, figure, np.inf)
         lowered = 1 - self._lead(spread * positive)
-        denoised = 1 - self._lead(self._noise_share * positive) if self._noise_share.any() else 1
-        blur = self._blur * positive * figure
-        low = figure - np.hypot(figure - low, blur)
-        high = figure + np.hypot(high - figure, blur)
-        return figure * denoised, low * np.where(low > 0, np.minimum(lowered, denoised), 1), high
+        blur = (self._blur * positive * figure) ** 2
+        low = figure - np.sqrt((figure - low) ** 2 + blur)
+        high = figure + np.sqrt((high - figure) ** 2 + blur)
+        if self._noise_share is not None:
+            denoised = 1 - self._lead(self._noise_share * positive)
+            figure = figure * denoised
+            lowered = np.minimum(lowered, denoised)
+        return figure, np.where(low > 0, low * lowered, low), high
 
     def _lead(self, sigma: Floats) -> Floats:
         """Return the share of the top that is likely to be error, where scans err by this share."""
-        spans = self._spans
         top = np.maximum(self._top, _TINY)
         within = top * np.minimum(_RIVAL_SIGMAS * sigma, 1)
-        counts = spans.stop - spans.first
-        samples = np.minimum(counts, _MOST_SAMPLES)
-        total = np.zeros(len(spans))
-        rivals = np.zeros(len(spans))
-        for first in range(0, int(samples.max()), _SAMPLES_AT_ONCE):
-            place = np.arange(first, min(first + _SAMPLES_AT_ONCE, samples.max()))[:, None]
-            below = top - self._screened[np.minimum(spans.first + place * counts // samples, spans.stop - 1)]
-            near = (place < samples) & (below <= within)
-            total += np.maximum(below, 0).sum(axis=0, where=near)
-            rivals += near.sum(axis=0)
-        lead: Floats = _SHARE_OF_LEAD * total / np.maximum(rivals, 1) / top
+        # The place after the last scan stands for none, and is never a rival.
+        screened = np.append(np.fmax(self._screened, -_HUGE), -_HUGE)
+        mean = np.empty(len(top))
+        for start in range(0, len(top), _WINDOWS_AT_ONCE):
+            windows = slice(start, start + _WINDOWS_AT_ONCE)
+            below = screened.take(self._spans.samples[:, windows])
+            near = np.subtract(top[windows], below, out=below) <= within[windows]
+            total = np.einsum("ij,ij->j", np.maximum(below, 0, out=below), near.astype(np.float64))
+            mean[windows] = total / np.maximum(near.sum(axis=0, dtype=np.uint8), 1)
+        lead: Floats = _SHARE_OF_LEAD * mean / top
         return lead

@@ -1,27 +1,27 @@
 """Which scans each window holds, and reductions over those spans."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from drivers.arrays import Floats, Ints
+from ifms_daemon.pipeline.inputs.runs import Runs
 
 # Loggers stamp a few milliseconds late, so windows count time in whole ticks.
 TICK_US = 100_000
 
+_MOST_SAMPLES = 16
+_NOWHERE = -(2**62)
 _INDEX_BITS = 26
 _LARGEST = 2.0 ** (62 - _INDEX_BITS)
 
 
-@dataclass(frozen=True, slots=True)
-class Spans:
-    """Window i ends at `end_us[i]` and holds the scans from `first[i]` until just before `stop[i]`."""
+@dataclass(frozen=True)
+class Spans(Runs):
+    """Each window's run of scans, and its end."""
 
     end_us: Ints
-    first: Ints
-    stop: Ints
 
     @classmethod
     def of(cls, tick: Ints, length: int, step: int, start: int, limit: int) -> "Spans":
@@ -31,20 +31,30 @@ class Spans:
         highest = np.minimum(tick[np.concatenate((breaks, [-1]))] + length - 1, limit) // step
         counts = np.maximum(highest - lowest + 1, 0)
         ends = (np.repeat(lowest - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())) * step
-        first, stop = (np.searchsorted(tick, edge, side="right") for edge in (ends - length, ends))
-        return cls(ends * TICK_US, first, stop)
+        stop = np.searchsorted(tick, ends, side="right")
+        steps, rest = divmod(length, step)
+        if rest or len(breaks):
+            first = np.searchsorted(tick, ends - length, side="right")
+        else:
+            # A window starts where an earlier one stopped.
+            first = np.concatenate(
+                (np.searchsorted(tick, ends[:steps] - length, side="right"), stop[:-steps])
+            )
+        return cls(first, stop, ends * TICK_US)
 
-    def __len__(self) -> int:
-        return len(self.end_us)
-
-    def reduce(self, function: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
-        """Along the last axis."""
-        values = values[..., : self.stop[-1]]
-        if (self.first[1:] == self.stop[:-1]).all():
-            return function.reduceat(values, self.first, axis=-1)
-        # `reduceat` takes no index past the end, and windows overlap: ask for each span, and drop the rest.
-        padded = np.concatenate((values, values[..., :1]), axis=-1)
-        return function.reduceat(padded, np.column_stack((self.first, self.stop)).ravel(), axis=-1)[..., ::2]
+    @cached_property
+    def samples(self) -> Ints:
+        """Return some evenly spread scans of each window, as (places, windows). A spare place holds -1."""
+        counts = self.stop - self.first
+        shortest = int(counts.min())
+        longest = int(counts.max())
+        # One column for each count of scans that a window may have here.
+        each = np.arange(shortest, longest + 1)
+        samples = np.minimum(each, _MOST_SAMPLES)
+        place = np.arange(samples[-1])[:, None]
+        offsets = np.where(place < samples, place * each // samples, _NOWHERE)
+        scans = (offsets if shortest == longest else offsets.take(counts - shortest, axis=1)) + self.first
+        return np.maximum(scans, -1, out=scans) if shortest < samples[-1] else scans
 
     def highest(self, values: Floats) -> Ints:
         """The scan with the highest value, to a whole unit; of equals, and where all are NaN, the last."""
