@@ -91,11 +91,11 @@ class Pipeline:
         self._conditions = conditions
         self._screening.apply(conditions)
 
-    def warm_up(self, block: ScanBlock) -> None:
-        """Takes the scans from before a period. No window that ends by the last of them will come out."""
+    def warm_up(self, block: ScanBlock, piece: int = _WARM_UP_SCANS) -> None:
+        """Take the scans from before a period. No window that ends by the last of them will come out."""
         block = block.believed()
-        for first in range(0, len(block), _WARM_UP_SCANS):
-            self._accept(block.take(slice(first, first + _WARM_UP_SCANS)))
+        for first in range(0, len(block), piece):
+            self._accept(block.take(slice(first, first + piece)))
             self._screen_waiting()
             self._forget(next_end=self._last_tick + 1)
 

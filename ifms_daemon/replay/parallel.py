@@ -30,6 +30,7 @@ from ifms_daemon.replay.period import Period
 # Each slice costs a warm-up, so most are long. The last ones are short, so that the processes end together.
 LONGEST_SLICE_SCANS = 300_000
 SHORTEST_SLICE_SCANS = 45_000
+LEAST_WARM_UPS = 6
 MOST_PROCESSES = 3  # each takes some 75 MB of its own
 
 _SLICES_A_PROCESS = 3  # under way or waiting
@@ -44,8 +45,10 @@ def usable_cores() -> int:
     return min(len(os.sched_getaffinity(0)), MOST_PROCESSES) if sys.platform == "linux" else 1
 
 
-def slice_edges(parts: Sequence[Part], start_us: int | None, end_us: int | None) -> list[int | None]:
-    """Divide the period into slices, and return their edges."""
+def slice_edges(
+    parts: Sequence[Part], start_us: int | None, end_us: int | None, warm_up_us: int = 0
+) -> list[int | None]:
+    """Divide the period into slices, each several times as long as its warm-up, and return their edges."""
     within = [
         part
         for part in sorted(parts, key=lambda part: part.first_us)
@@ -54,10 +57,13 @@ def slice_edges(parts: Sequence[Part], start_us: int | None, end_us: int | None)
     edges = {start_us: None}
     left = sum(part.scans for part in within)
     scans = 0
+    since_us = within[0].first_us if within else 0
     for part in within:
         wanted = min(max(left // (2 * usable_cores()), SHORTEST_SLICE_SCANS), LONGEST_SLICE_SCANS)
-        if scans >= wanted and 2 * left > SHORTEST_SLICE_SCANS:
+        is_long = part.first_us - since_us >= LEAST_WARM_UPS * warm_up_us
+        if scans >= wanted and is_long and 2 * left > SHORTEST_SLICE_SCANS:
             edges[part.first_us] = None
+            since_us = part.first_us
             scans = 0
         scans += part.scans
         left -= part.scans

@@ -27,7 +27,7 @@ class Period:
         from_us = None if start_us is None else start_us // TICK_US * TICK_US
         if from_us is not None:
             for block in self.scans(from_us - warm_up_span_us(self.settings), from_us):
-                pipeline.warm_up(block)
+                pipeline.warm_up(block, piece=len(block) or 1)
         for block in self.scans(from_us, None if end_us is None else end_us + TICK_US):
             yield self._within(pipeline.push(block), start_us, end_us)
         yield self._within(pipeline.flush(), start_us, end_us)

@@ -136,7 +136,7 @@ class Source:
         if self.archive and self.jobs != 1 and not period.details:
             from ifms_daemon.replay import parallel
 
-            edges = parallel.slice_edges(self.archive.parts, start_us, end_us)
+            edges = parallel.slice_edges(self.archive.parts, start_us, end_us, warm_up_span_us(self.settings))
             if (processes := min(self.jobs or len(edges), parallel.usable_cores(), len(edges) - 1)) > 1:
                 return parallel.outputs_in_slices(period, edges, processes)
         return period.outputs(start_us, end_us)

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from drivers.arrays import Bools, Ints
+from drivers.arrays import Ints
 from ifms_daemon.pipeline.inputs.calibration import Calibration
 from ifms_daemon.pipeline.pipeline import Output
-from ifms_daemon.pipeline.windows.events import EventFinder, IceEvent
+from ifms_daemon.pipeline.windows.events import EventFinder, IceEvent, counted
 from ifms_daemon.pipeline.windows.negative_load import NegativeLoadFinder
 from ifms_daemon.pipeline.windows.records import Labels, Records
 from ifms_daemon.replay.spacing import GAP_IN_PERIODS, ScanSteps, Spacing
@@ -125,7 +125,7 @@ class Summary:
             self.methods.update(counts_of(records.labels["method"]))
             for flags, count in counts_of(records.labels["flags"]).items():
                 self.flags.update(dict.fromkeys(flags.split(), count))
-            pressure = np.where(is_real(records), records.numbers["local_peak_mpa"], -np.inf)
+            pressure = np.where(counted(records), records.numbers["local_peak_mpa"], -np.inf)
             top = int(np.fmax(pressure, -np.inf).argmax())
             if pressure[top] > (self.highest[0] if self.highest else -np.inf):
                 self.highest = float(pressure[top]), int(records.time_us[top])
@@ -142,10 +142,3 @@ def counts_of(labels: Labels) -> Counter[str]:
         if text and count:
             counts[text] += count
     return counts
-
-
-def is_real(records: Records) -> Bools:
-    """Find the windows that have figures, and were not under test."""
-    quality = records.labels["quality"]
-    real: Bools = np.array([text in ("good", "suspect") for text in quality.texts])[quality.codes]
-    return real

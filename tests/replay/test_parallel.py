@@ -27,6 +27,7 @@ def test_slices_give_the_same_records(tmp_path, monkeypatch):
             write_csv(file, settings.channels, [scans], stamps=False)
     monkeypatch.setattr(parallel, "SHORTEST_SLICE_SCANS", 3000)
     monkeypatch.setattr(parallel, "LONGEST_SLICE_SCANS", 3000)
+    monkeypatch.setattr(parallel, "LEAST_WARM_UPS", 0)
     monkeypatch.setattr(parallel, "usable_cores", lambda: 2)
     with open_source(settings, [tmp_path]) as source:
         assert len(parallel.slice_edges(source.archive.parts, None, None)) > 4

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from itertools import pairwise
 
 import numpy as np
 
@@ -37,16 +38,19 @@ class EventFinder:
             return []
         pressure, quality = records.numbers["local_peak_mpa"], records.labels["quality"]
         loaded = np.flatnonzero(counted(records) & (pressure >= self._start_mpa))
+        time_us = records.time_us[loaded]
+        pressure = pressure[loaded]
+        line_load = records.numbers["line_load_kn_m"][loaded]
+        breaks = (np.flatnonzero(np.diff(time_us) > self._quiet_us) + 1).tolist()
         ended = []
-        for rows in np.split(loaded, np.flatnonzero(np.diff(records.time_us[loaded]) > self._quiet_us) + 1):
-            if len(rows):
-                peak = rows[pressure[rows].argmax()]
-                start_us, end_us, peak_us = records.time_us[[rows[0], rows[-1], peak]].tolist()
-                line_load = float(records.numbers["line_load_kn_m"][rows].max())
-                verdict = str(quality.texts[quality.codes[peak]])
-                ended += self.join(
-                    IceEvent(start_us, end_us, peak_us, float(pressure[peak]), line_load, verdict)
-                )
+        for first, stop in pairwise([0, *breaks, len(loaded)] if len(loaded) else []):
+            peak = first + int(pressure[first:stop].argmax())
+            start_us, end_us, peak_us = (time_us.item(row) for row in (first, stop - 1, peak))
+            highest_load = float(line_load[first:stop].max())
+            verdict = str(quality.texts[quality.codes[loaded[peak]]])
+            ended += self.join(
+                IceEvent(start_us, end_us, peak_us, pressure.item(peak), highest_load, verdict)
+            )
         return ended + self._end_by(int(records.time_us[-1]))
 
     def join(self, part: IceEvent) -> list[IceEvent]:
@@ -72,7 +76,7 @@ class EventFinder:
 
 
 def counted(records: Records) -> Bools:
-    """The windows that have figures and were not under test."""
+    """Find the windows that have figures and were not under test."""
     quality = records.labels["quality"]
     return np.array([text in ("good", "suspect") for text in quality.texts], np.bool_)[quality.codes]
 
