@@ -12,7 +12,11 @@ from hypothesis import HealthCheck, settings
 from ifms_daemon.cli.main import main
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, max_examples=50, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=int(os.environ.get("EXAMPLES", "50")),
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 

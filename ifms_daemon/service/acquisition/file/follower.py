@@ -9,10 +9,17 @@
 import os
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from drivers.errors import InputError
-from ifms_daemon.service.acquisition.file.listing import followed_files, open_for_reading, successors
+from ifms_daemon.service.acquisition.file.listing import (
+    followed_files,
+    name_now,
+    open_for_reading,
+    rolled_over,
+    successors,
+)
 from ifms_daemon.service.acquisition.file.open_log import LogPiece, MakeLog, OpenLog, signature
 from ifms_daemon.service.acquisition.file.position import FilePosition, opening_bytes
 
@@ -98,12 +105,19 @@ class Follower:
         names = {status.st_ino: path for path, status in self._followed.items()}
         for log in self._open:
             log.path = names.get(log.status.st_ino, log.path)
+            if log.position and log.position.path != log.path and log.path not in self._positions:
+                self._positions[log.path] = log.position = replace(log.position, path=log.path)
+                self.files_changed = True
         for path, position in list(self._positions.items()):
             if path not in self._followed and (path in before or not self._list_after_s):
                 self._search_beside(position)
-        self._waiting |= {
-            path: status for path, status in self._followed.items() if self._is_new(path, status)
-        }
+        found = dict(self._followed)
+        if known := [*self._displaced, *self._positions.values()]:
+            # A file may have come and been rolled over since the last look.
+            unread = self._followed.keys() - self._positions.keys()
+            unseen = {path for path in unread if self._is_new(path, self._followed[path])}
+            found |= rolled_over(unseen, max(each.modified_ns for each in known))
+        self._waiting |= {path: status for path, status in found.items() if self._is_new(path, status)}
         self._list_after_s = began_s + (time.monotonic() - began_s) / LISTING_SHARE
 
     def _is_new(self, path: Path, status: os.stat_result) -> bool:
@@ -173,14 +187,14 @@ class Follower:
             each for each in (*self._displaced, *self._positions.values()) if each.fits(descriptor, head)
         )
         return OpenLog(
-            path, descriptor, own or max(fitting, key=lambda each: each.offset, default=None), self._make_log
+            path, descriptor, max(fitting, key=lambda each: each.offset, default=None), self._make_log
         )
 
     def _read(self, log: OpenLog) -> LogPiece | None:
         try:
             if log.was_overwritten():
                 self._close(log)
-                self._waiting[log.path] = log.status
+                self._waiting |= dict.fromkeys((log.path, name_now(log.path, log.status)), log.status)
                 return None
             return self._noted(log, log.read())
         except (InputError, OSError) as error:

@@ -3,9 +3,9 @@
 import glob
 import os
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from drivers.errors import InputError
@@ -46,6 +46,32 @@ def successors(position: FilePosition) -> dict[Path, os.stat_result]:
             if is_recent and (path.name.startswith(position.path.name) or _continues(path, position)):
                 found[path] = status
     return found
+
+
+def rolled_over(paths: Collection[Path], since_ns: int) -> dict[Path, os.stat_result]:
+    """List the files such as `NAME.1.backup` that may have had one of these names since that time."""
+
+    def had_such_a_name(path: Path) -> bool:
+        return any(
+            path.parent / path.name[:at] in paths for at, mark in enumerate(path.name) if at and mark in "._-"
+        )
+
+    found = {}
+    for folder in {path.parent for path in paths}:
+        with suppress(OSError):
+            for path, status in _plain_files(filter(had_such_a_name, islice(folder.iterdir(), MAX_FILES))):
+                if status.st_mtime_ns >= since_ns - _COARSEST_FILE_TIME_NS:
+                    found[path] = status
+    return found
+
+
+def name_now(path: Path, status: os.stat_result) -> Path:
+    """Return the name of a file that was opened as `path`, and may have been renamed in its folder."""
+    with suppress(OSError):
+        for other, found in _plain_files(chain([path], islice(path.parent.iterdir(), MAX_FILES))):
+            if os.path.samestat(found, status):
+                return other
+    return path
 
 
 def open_for_reading(path: Path) -> int:
