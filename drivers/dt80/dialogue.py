@@ -72,6 +72,7 @@ class Dialogue:
         self._receiver = Receiver()
         self._answer: Reply | None = None
         self._news = asyncio.Event()
+        self._wants_scans = True
         self._lost: OSError | None = None
 
     async def open(self) -> None:
@@ -103,10 +104,14 @@ class Dialogue:
             raise self._lost.with_traceback(None)
         return bool(condition())
 
-    async def news(self, timeout_s: float) -> None:
-        """Wait for anything at all from the logger, or for a nudge."""
+    async def news(self, timeout_s: float, *, scans: bool = True) -> None:
+        """Wait for a nudge or for anything from the logger; without `scans`, anything but real-time ones."""
         self._news.clear()
-        await self.until(self._news.is_set, timeout_s)
+        self._wants_scans = scans
+        try:
+            await self.until(self._news.is_set, timeout_s)
+        finally:
+            self._wants_scans = True
 
     @contextmanager
     def collecting(self) -> Iterator[Reply]:
@@ -162,10 +167,13 @@ class Dialogue:
                 self._answer.add(event)
         elif any(map(_is_clock, events)):
             self._may_be_out_of_step = True
-        if events:
-            self._news.set()
-        if unasked:
-            self._on_events(unasked)
+        try:
+            if unasked:
+                self._on_events(unasked)
+        finally:
+            # Last, so that whoever sends a scan's window on is woken first.
+            if events and (self._wants_scans or not all(map(_is_live, events))):
+                self._news.set()
 
     def _on_lost(self, error: OSError) -> None:
         self._lost = error

@@ -10,6 +10,7 @@ examples:
 """
 
 import argparse
+import gc
 import logging
 import os
 import sys
@@ -50,6 +51,8 @@ def _run_daemon(arguments: argparse.Namespace) -> None:
     with journal(logging.DEBUG if arguments.verbose else logging.INFO), Store.for_daemon(settings) as store:
         save_before_abort(store.flush)
         daemon = Daemon(settings, store)
+        # What exists by now lasts for good, so the collector need not walk through it again.
+        gc.freeze()
         if lines:
             daemon.on_window = lambda window: lines.write(window_line(window.record()))
         # Unlike asyncio.run, this neither waits for threads nor gives up the signals while the store closes.

@@ -159,9 +159,14 @@ class Daemon:
         self._tasks.attempt("windows", partial(self._live.push, block))
 
     def _take_output(self, output: Output) -> None:
-        """Store and judge the live pipeline's windows, and tell acquisition of the load."""
+        """Store live windows, which wakes the sinks. All else can wait until they have sent."""
         windows = output.records.windows()
         self._store.windows.add(windows)
+        judge = partial(self._judge_output, output, windows)
+        asyncio.get_running_loop().call_soon(self._tasks.attempt, "ice alarms", judge)
+
+    def _judge_output(self, output: Output, windows: list[Window]) -> None:
+        """Find events and alarms in live windows, and tell acquisition of the load."""
         self._acquisition.observe_scans(output.scans)
         if windows:
             self._history.push(output.records)

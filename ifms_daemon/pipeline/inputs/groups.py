@@ -10,6 +10,8 @@ from drivers.arrays import Ints
 
 Members = slice | Ints
 
+_FEW_SCANS = 64
+
 
 def distinct(*keys: NDArray[Any]) -> tuple[Ints, Ints]:
     """A scan that shows each distinct key, and for every scan the number of its key.
@@ -17,6 +19,8 @@ def distinct(*keys: NDArray[Any]) -> tuple[Ints, Ints]:
     Each key holds small integers, as (scans,) or (rows, scans).
     """
     count = keys[0].shape[-1]
+    if _are_few_and_alike(keys):
+        return np.zeros(1, np.int64), np.zeros(count, np.int64)
     changes = np.zeros(count, np.bool_)
     for key in keys:
         differs = key[..., 1:] != key[..., :-1]
@@ -47,8 +51,16 @@ def members(numbers: NDArray[np.integer]) -> Iterator[tuple[int, Members]]:
 
 def groups(*keys: NDArray[Any]) -> Iterator[tuple[int, Members]]:
     """For each distinct key: a scan that shows it, and all the scans that do."""
+    if _are_few_and_alike(keys):
+        return iter([(0, slice(0, keys[0].shape[-1]))])
     examples, numbers = distinct(*keys)
     return ((int(examples[number]), scans) for number, scans in members(numbers))
+
+
+def _are_few_and_alike(keys: tuple[NDArray[Any], ...]) -> bool:
+    """Answer for live scans by their bytes, which takes a fraction of the time of numpy's calls."""
+    count = keys[0].shape[-1]
+    return 0 < count <= _FEW_SCANS and all(key.T.tobytes() == key[..., 0].tobytes() * count for key in keys)
 
 
 def pick(table: NDArray[Any], rows: tuple[int, ...], scans: Members) -> NDArray[Any]:

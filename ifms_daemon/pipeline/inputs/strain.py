@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -96,7 +96,10 @@ def _in_force(settings: Settings, conditions: Conditions) -> list[Calibration]:
         for name, gauge in settings.gauges.items()
     }
     # Named for its values, so that records from before and after an edit of the file can be told apart.
-    values = sorted((name, astuple(own[name])[:3], settings.gauges[name].strain_per_unit) for name in own)
+    values = sorted(
+        (name, (each.zero, each.gain, each.noise_microstrain), settings.gauges[name].strain_per_unit)
+        for name, each in own.items()
+    )
     digest = hashlib.sha256(repr(values).encode()).hexdigest()[:6]
     stored = sorted(conditions.calibrations, key=lambda calibration: calibration.valid_from_us)
     return [

@@ -66,9 +66,11 @@ class Screened:
         return cls(**arrays, solver_of=np.concatenate(renumbered), solvers=list(number_of))
 
     def since(self, first: int) -> "Screened":
-        """A copy, which lets go of the earlier scans and their solvers."""
-        used, solver_of = np.unique(self.solver_of[first:], return_inverse=True)
+        """Return a copy, which lets go of the earlier scans and their solvers."""
         arrays = {name: getattr(self, name)[..., first:].copy() for name in _ARRAYS}
+        if len(self.solvers) == 1:
+            return Screened(**arrays, solver_of=self.solver_of[first:].copy(), solvers=self.solvers)
+        used, solver_of = np.unique(self.solver_of[first:], return_inverse=True)
         return Screened(**arrays, solver_of=solver_of, solvers=[self.solvers[each] for each in used.tolist()])
 
 

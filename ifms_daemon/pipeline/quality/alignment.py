@@ -90,6 +90,8 @@ class Alignment:
 def _with_history(own: Bools, complete: Bools) -> Ints:
     """Return the places of these scans, and of the last few before each that hold all the same gauges."""
     places = np.flatnonzero(complete)
+    if len(places) == len(own) and own[(first := int(own.argmax())) :].all():
+        return places[max(first - HISTORY_SCANS, 0) :]
     own_so_far = np.cumsum(own[places])
     own_soon = np.concatenate((own_so_far[HISTORY_SCANS:], np.full(HISTORY_SCANS, own_so_far[-1])))
     needed: Ints = places[own[places] | (own_soon > own_so_far)]

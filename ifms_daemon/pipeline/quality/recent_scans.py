@@ -15,6 +15,7 @@ a load that has just followed a trend, or kept its shape. The first rule that fi
 Rows are gauges in the order of reading, so "early" and "late" run down the rows.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -88,10 +89,10 @@ class RecentScans:
         changes = []
         if moved.any():
             self._find_kept_shapes()
-            for rule in (self._break_of_trend, self._pulse, self._break_of_shape, self._below_highest):
-                changes.append(rule(np.flatnonzero(moved & ~mended)))
-                mended[changes[-1][0]] = True
-            changes.append(self._ramp(np.flatnonzero(moved & ~mended)))
+            for rule, applies, mends in self._rules():
+                if len(scans := np.flatnonzero(moved & applies & ~mended)):
+                    changes.append(rule(scans))
+                    mended[changes[-1][0]] = mends
             moved &= self._was_orderly
             scans = np.flatnonzero(moved & ~self._smooth)
             change = abs(self._steps.take(scans, axis=1))
@@ -99,6 +100,21 @@ class RecentScans:
             blur = np.where(moved, self._blur(), 0)
         after_rough = self._even_pace & ~_shifted(self._smooth)
         return Corrections([each for each in changes if len(each[0])], mended, after_rough, sudden, blur)
+
+    def _rules(self) -> list[tuple[Callable[[Ints], tuple[Ints, Floats]], Bools, bool]]:
+        """List each rule, the scans that it may apply to, and whether it mends a sudden change."""
+        rough = ~self._smooth
+        # A pulse's two parts must have been read about as close together as the gauges of one scan.
+        adjoining = self._step_us <= 2 * self._delay_us[-1]
+        out_of_shape = ~self._same_shape | (len(self._strain) < _MANY_GAUGES)
+        in_shape = self._same_shape & _shifted(self._same_shape) & self._kept_shape
+        return [
+            (self._break_of_trend, self._even_pace & _shifted(self._smooth) & rough, True),
+            (self._pulse, adjoining & self._even_pace & self._was_orderly & rough, True),
+            (self._break_of_shape, rough & ~self._same_shape, True),
+            (self._below_highest, self._kept_shape & out_of_shape, True),
+            (self._ramp, self._smooth | in_shape & self._even_pace, False),
+        ]
 
     def _blur(self) -> Floats:
         """Return the share by which the load may have changed between the stamp and the bearing gauges."""
@@ -131,7 +147,6 @@ class RecentScans:
         return recent
 
     def _break_of_trend(self, scans: Ints) -> tuple[Ints, Floats]:
-        scans = scans[self._even_pace[scans] & self._smooth[scans - 1] & ~self._smooth[scans]]
         now = self._of(scans)
         trend = 2 * self._of(scans - 1) - self._of(scans - 2)
         tolerance = self._tolerance(trend)
@@ -146,7 +161,6 @@ class RecentScans:
 
     def _break_of_shape(self, scans: Ints) -> tuple[Ints, Floats]:
         """Slow scans show no trend. Then two early gauges must keep the last scan's shape."""
-        scans = scans[~self._smooth[scans] & ~self._same_shape[scans]]
         now = self._of(scans)
         last = self._of(scans - 1)
         bearing = self._bearing(last)
@@ -169,9 +183,6 @@ class RecentScans:
         return scans[fits], self._at_stamp(np.where(late, grown, now).compress(fits, axis=1), scans[fits])
 
     def _pulse(self, scans: Ints) -> tuple[Ints, Floats]:
-        # The two parts must have been read about as close together as the gauges of one scan.
-        adjoining = self._step_us[scans] <= 2 * self._delay_us[-1]
-        scans = scans[adjoining & self._even_pace[scans] & self._was_orderly[scans] & ~self._smooth[scans]]
         now, last, before = (self._of(scans - back) for back in range(3))
         rise_now = abs(now - before)
         rise_last = abs(last - before)
@@ -187,12 +198,7 @@ class RecentScans:
         return scans[fits], whole.compress(fits, axis=1)
 
     def _below_highest(self, scans: Ints) -> tuple[Ints, Floats]:
-        scans = scans[self._kept_shape[scans]]
-        if len(self._strain) >= _MANY_GAUGES:
-            scans = scans[~self._same_shape[scans]]
         now = self._of(scans)
-        if not len(scans):
-            return scans, now
         # No break raises a reading, so each gauge's highest has the load's true shape.
         upper, lower = self._recent_extremes(scans)
         highest = np.where(upper >= -lower, upper, lower)
@@ -214,12 +220,12 @@ class RecentScans:
         return scans[fits], (highest * _best_multiple(highest, now)).compress(fits, axis=1)
 
     def _ramp(self, scans: Ints) -> tuple[Ints, Floats]:
-        kept_shape = self._same_shape[scans] & self._same_shape[scans - 1] & self._kept_shape[scans]
-        scans = scans[self._smooth[scans] | kept_shape & self._even_pace[scans]]
         return scans, self._at_stamp(self._of(scans), scans, self._steps.take(scans, axis=1))
 
     def _at_stamp(self, now: Floats, scans: Ints, step: Floats | None = None) -> Floats:
         """Take readings back along their slope: the lesser of the last two, so that a peak is not cut."""
+        if not len(scans):
+            return now
         step = now - self._of(scans - 1) if step is None else step
         older = self._steps.take(scans - 1, axis=1)
         # The middle one of the two steps and zero.

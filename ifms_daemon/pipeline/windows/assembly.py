@@ -1,11 +1,12 @@
 """From screened scans to window records. The leading method refines each window's highest scans."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
-from ifms_daemon.inverse.operator import Figures
+from ifms_daemon.inverse.operator import Figures, Operator
 from ifms_daemon.pipeline.inputs.groups import distinct, members, pick
 from ifms_daemon.pipeline.inputs.strain import gauge_rows
 from ifms_daemon.pipeline.inversion.screening import Row, Screened
@@ -26,6 +27,7 @@ _BESIDE = {
 }
 _REFINED = ("peak", "local_peak", "line_load", "centre", "centre_y")
 _INTERVALS = ("local_peak_low", "local_peak_high", "line_load_low", "line_load_high")
+_CANDIDATES = Row.LINE_LOAD + 1
 _NUMBERS_AT_ONCE = 100_000
 _ENDS = ("", "_low", "_high")
 _NUMBERS = [name for name, kind in FIELDS.items() if kind is not str]
@@ -86,7 +88,7 @@ def records_of(settings: Settings, scans: Screened, spans: Spans, *, details: bo
 
 def _candidates(scans: Screened, spans: Spans) -> tuple[Ints, Ints]:
     """Return the scans that top some window by a first figure, and each window's places among them."""
-    highest = spans.highest(scans.figures[: Row.LINE_LOAD + 1])
+    highest = spans.highest(scans.figures[:_CANDIDATES])
     wanted = np.zeros(len(scans.time_us), np.bool_)
     wanted[highest] = True
     return np.flatnonzero(wanted), (np.cumsum(wanted) - 1).take(highest)
@@ -98,14 +100,25 @@ def _refine(scans: Screened, chosen: Ints) -> tuple[dict[str, Floats], Bits]:
     doubts = np.zeros(len(chosen), np.uint16)
     for number, group in members(scans.solver_of[chosen]):
         if operator := scans.solvers[number].leading:
-            figures = operator.refine(pick(scans.strain, operator.gauges, chosen[group]))
-            doubts[group] = _doubts_of(figures)
+            strain = pick(scans.strain, operator.gauges, chosen[group])
+            if strain.shape[1] <= _CANDIDATES:
+                figures, doubts[group] = _refine_few(operator, strain.tobytes())
+            else:
+                figures = operator.refine(strain)
+                doubts[group] = _doubts_of(figures)
             for name in _REFINED:
                 if (figure := getattr(figures, name)) is not None:
                     columns[name][group] = figure
             for name in _INTERVALS if figures.intervals else ():
                 columns[name][group] = getattr(figures.intervals, name)
     return columns, doubts
+
+
+@lru_cache(maxsize=2)
+def _refine_few(operator: Operator, strain: bytes) -> tuple[Figures, Bits]:
+    """Refine one window's candidates. Live, the same scans stay the highest in window after window."""
+    figures = operator.refine(np.frombuffer(strain).reshape(len(operator.gauges), -1))
+    return figures, _doubts_of(figures)
 
 
 def _doubts_of(figures: Figures) -> Bits:

@@ -16,7 +16,7 @@ from ifms_daemon.settings.model import Settings
 
 def details_of(settings: Settings, scans: Screened, spans: Spans, top: Ints) -> list[Detail]:
     """`top` is each window's scan with the highest local peak."""
-    profiles = _profiles(scans, np.unique(top), settings.plate.height_m)
+    profiles = _profiles(scans, np.unique(top) if len(top) > 1 else top, settings.plate.height_m)
     names = gauge_rows(settings)
     strain = np.vstack((scans.as_read, scans.reference))[: len(names)]
     highest, lowest = spans.reduce(np.fmax, strain), spans.reduce(np.fmin, strain)

@@ -9,20 +9,23 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from drivers.errors import InputError
 from drivers.instruments.weather import NdbcWeather, read_ndbc, sustained_wind
-from drivers.radiometer.growing_file import GrowingFile, Place, version_of
-from drivers.radiometer.serial_line import SerialReadings
 from drivers.thickness import ThicknessReading, ThicknessSource
 from drivers.times import SECOND_US, format_time, host_time_us
 from ifms_daemon.publish.delivery.detached import detached
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.settings.sections.instruments import WeatherSettings, wibar_of
 from ifms_daemon.store.store import Store
+
+# The table readers take a megabyte, so they load only at a station that has an instrument.
+if TYPE_CHECKING:
+    from drivers.radiometer.growing_file import GrowingFile, Place
+    from drivers.radiometer.serial_line import SerialReadings
 
 POLL_S = 1.0
 WEATHER_POLL_S = 10.0
@@ -42,9 +45,8 @@ class Instruments:
         self._store = store
         self._on_wind = on_wind
         self._logged_notes: set[str] = set()
-        self.troubles: dict[
-            str, str
-        ] = {}  # why a section's instrument can't be read, for as long as that lasts
+        # Why a section's instrument can't be read, for as long as that lasts.
+        self.troubles: dict[str, str] = {}
 
     async def run(self) -> None:
         """Follow every instrument until cancelled. Returns at once if the settings name none."""
@@ -54,7 +56,9 @@ class Instruments:
             if self._settings.weather:
                 tasks.create_task(self._follow_weather(self._settings.weather), name="weather")
 
-    async def _follow(self, source: ThicknessSource, feed: GrowingFile | SerialReadings) -> None:
+    async def _follow(self, source: ThicknessSource, feed: "GrowingFile | SerialReadings") -> None:
+        from drivers.radiometer.growing_file import GrowingFile
+
         place = feed.place if isinstance(feed, GrowingFile) else None
         unstored: list[ThicknessReading] = []
         try:
@@ -77,7 +81,7 @@ class Instruments:
                     await asyncio.sleep(POLL_S * _POLLS_AFTER_BAD_CONTENT * isinstance(error, InputError))
                 await asyncio.sleep(POLL_S / 10 if feed.behind else POLL_S)
         finally:
-            if isinstance(feed, SerialReadings):
+            if not isinstance(feed, GrowingFile):
                 await asyncio.wait([asyncio.wrap_future(detached(feed.close, source))], timeout=0.5)
 
     async def _read(self, section: str, read: Callable[[], Result]) -> Result:
@@ -101,6 +105,8 @@ class Instruments:
             )
 
     async def _follow_weather(self, settings: WeatherSettings) -> None:
+        from drivers.radiometer.growing_file import version_of
+
         read_version = None
         while True:
             try:
@@ -156,12 +162,19 @@ def _as_settings(section: str, message: str) -> str:
     return message.replace("--timezone", f"{section}.timezone")
 
 
-def _place_body(place: Place) -> dict[str, int]:
+def _place_body(place: "Place") -> dict[str, int]:
     return {"offset": place.offset, "lines": place.lines, "checksum": place.checksum}
 
 
-def thickness_feeds(settings: Settings, store: Store) -> dict[ThicknessSource, GrowingFile | SerialReadings]:
+def thickness_feeds(
+    settings: Settings, store: Store
+) -> dict[ThicknessSource, "GrowingFile | SerialReadings"]:
     """Make a reader for each thickness instrument, which goes on from where the store says it stopped."""
+    if not (settings.radiometer or settings.awac or settings.drilled):
+        return {}
+    from drivers.radiometer.growing_file import GrowingFile, Place
+    from drivers.radiometer.serial_line import SerialReadings
+
     feeds: dict[ThicknessSource, GrowingFile | SerialReadings] = {}
     radiometer = settings.radiometer
     wibar = wibar_of(radiometer)

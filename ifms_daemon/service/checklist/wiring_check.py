@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from drivers.errors import InputError
-from drivers.times import DAY_US, HOUR_US, format_time
+from drivers.times import DAY_US, HOUR_US, MINUTE_US, format_time
 from ifms_daemon.calibration.procedure.runs import state_of
 from ifms_daemon.calibration.signals.scale import Scale
 from ifms_daemon.calibration.wiring.background import judge_in_background
@@ -24,10 +24,12 @@ from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.plate_models import load_influence
 from ifms_daemon.store.store import Store
 
-LOOK_EVERY_S = 10.0
+LOOK_EVERY_S = 20.0
 
 _FIRST_SCANS = 120
 _FULL_SCANS = 1800
+# Less seldom holds enough different loads, however many scans a storm takes of it.
+_SHORTEST_SAMPLE_US = 5 * MINUTE_US
 _GROWTH = 4  # of the sample, from one search to the next
 _LONGEST_READ_US = DAY_US
 _MOST_LOOKS_SKIPPED = 30  # in a row, while late scans arrive
@@ -80,7 +82,9 @@ class WiringCheck:
         if self._judged_wiring not in (None, _wiring_of(scale)):
             self._start_afresh()
         sample = self._sample
-        if sample.count < self._due_count:
+        first_us, last_us = sample.period_us or (0, 0)
+        is_brief = last_us - first_us < _SHORTEST_SAMPLE_US and sample.count < _FULL_SCANS
+        if sample.count < self._due_count or is_brief:
             return
         settings = self._settings
         influence = await asyncio.to_thread(load_influence, settings.geometry, settings.station.data_dir)

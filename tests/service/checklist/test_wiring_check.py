@@ -14,7 +14,7 @@ from tests.support.stations import station
 def test_the_first_loads_raise_an_alarm_that_outlasts_a_restart_until_it_is_mended(tmp_path):
     settings = station(tmp_path)
     random = np.random.default_rng(5)
-    strain = ice_strain(ensure_influence(settings.geometry), "one band", random, loads=120)
+    strain = ice_strain(ensure_influence(settings.geometry), "one band", random, loads=360)
     with Store.for_writing(tmp_path / "data") as store:
         check = WiringCheck(settings, store, lambda: False)
         asyncio.run(check.look())

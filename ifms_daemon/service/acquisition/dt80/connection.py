@@ -116,7 +116,7 @@ class Connection:
                 log.warning("Catch-up waits, as the store can't be read: %s", error)
                 busy = False
             if not busy:
-                await self._dialogue.news(TICK_S)
+                await self._dialogue.news(TICK_S, scans=self._context.controls)
 
     def _silent_s(self) -> float:
         return asyncio.get_running_loop().time() - max(self._intake.scan_at_s or 0, self._opened_s)
