@@ -27,13 +27,15 @@ TITLES: Mapping[str, str] = MappingProxyType(
 )
 
 
-def self_checks(scale: Scale, block: ScanBlock, clock_offset_s: float | None) -> dict[str, Judgement | None]:
+def self_checks(
+    scale: Scale, block: ScanBlock, clock_offset_s: float | None, *, host_synchronised: bool
+) -> dict[str, Judgement | None]:
     """Make each check on these scans. One that a load hides gives None, so that its last answer stands."""
     readings = Readings(scale.settings, block)
     zeroing = take_zero(scale, block)
     return {
         "channels": _channels(readings),
-        "clock": _clock(block, clock_offset_s, scale),
+        "clock": _clock(block, clock_offset_s, scale, host_synchronised),
         "reference": _reference(readings, scale, noise_of(readings)),
         "noise": _noise(readings, scale, zeroing),
         "drift": _drift(scale, zeroing),
@@ -59,11 +61,12 @@ def _channels(readings: Readings) -> Judgement:
     )
 
 
-def _clock(block: ScanBlock, offset_s: float | None, scale: Scale) -> Judgement:
+def _clock(block: ScanBlock, offset_s: float | None, scale: Scale, host_synchronised: bool) -> Judgement:
     found = judge_clock(block, offset_s, scale.settings.checklist.clock_s)
     if found.unjudged:
         return Judgement(missing=("not compared with the host's yet",))
-    return Judgement((GaugeResult("clock", "pass"),)).adding(found)
+    missing = () if host_synchronised else ("the host's clock is not synchronised, so both may be wrong",)
+    return Judgement((GaugeResult("clock", "pass"),), missing=missing).adding(found)
 
 
 def _reference(readings: Readings, scale: Scale, noises: Mapping[str, GaugeNoise]) -> Judgement:

@@ -6,11 +6,13 @@ An error is the 90th percentile of its size in %, then the 5th and 95th percenti
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ifms_daemon.document import plots
 from ifms_daemon.inverse.cases import invert_cases
-from ifms_daemon.inverse.trial import Score
+from ifms_daemon.inverse.trial import Score, Trial
+from ifms_daemon.inverse.trial_loads import IceRange
 from tests.support.patchy import hot_spot_trial, trial_on
 from tests.support.plates import gauges_named, model_of, operators, reference_cases, strip_score
 from tests.support.replayed import FIGURES, bias_and_errors, emulated_storm, logged_storm
@@ -67,6 +69,20 @@ def even_rows():
         yield f"`{method}`", score(method=method)
 
 
+def followed_rows():
+    """Score two sets of storm gauges on ice that lies from 0.4 to 1.05 m."""
+    model = model_of("ifms")
+    ice = IceRange(0.4, 1.05, 0.3, 0.6)
+    for title, patchiness in (("patchy", None), ("even", 0)):
+        noise = np.full(len(ALL), 1e-6)
+        trial = Trial.random(model, ice, noise, uncertainty=0.02, seed=99, patchiness=patchiness)
+        for gauges in (STORM, "H2 H3 H4 H5"):
+            yield (
+                f"{title}, {gauges}",
+                trial.score(operators("bayes", "ifms", patchiness), gauges_named("ifms", gauges)),
+            )
+
+
 def other_family_rows():
     yield "an even strip with sharp edges, `patchiness = 0`", strip_score()
     for name in ("ifms", "ifms-shear"):
@@ -109,6 +125,7 @@ def draw(path):
 if __name__ == "__main__":
     print_table("patchy ice", patchy_rows())
     print_table("even ice, `patchiness = 0`", even_rows())
+    print_table("following the ice", followed_rows())
     print_table("loads unlike the prior's", other_family_rows())
     print_table("windows of", window_rows())
     if sys.argv[1:]:

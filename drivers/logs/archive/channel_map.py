@@ -129,6 +129,7 @@ class ChannelMap:
             tally.remark(
                 f"the column {heading.name} is marked {stated}, but was read as {unit}, as its `column` says"
             )
+            return ""
         elif channel.unit:
             return f"it is in {stated}, but gauges.{channel.name}.unit is {unit}"
         else:

@@ -72,7 +72,7 @@ class Checklist:
             await self.runs.reload()
             await self.runs.tend()
             if blocks := self._checks.take_due():
-                await asyncio.to_thread(self._checks.check, blocks, self._acquisition.state.clock_drift_s)
+                await asyncio.to_thread(self._checks.check, blocks, self._acquisition.state)
             elif self.runs.arrivals.silent_for(SILENT_S):
                 self._checks.forget("no scans are arriving")
             await asyncio.sleep(TICK_S * (1 if self._is_attended else _IDLE_TICKS))

@@ -11,6 +11,7 @@ from ifms_daemon.calibration.signals.readings import FEWEST_READINGS
 from ifms_daemon.calibration.signals.scale import Scale
 from ifms_daemon.pipeline.inputs.conditions import Conditions
 from ifms_daemon.pipeline.inputs.strain import calibration_at
+from ifms_daemon.service.acquisition.state import LoggerState
 from ifms_daemon.settings.model import Settings
 from ifms_daemon.store.store import Store
 
@@ -59,12 +60,16 @@ class MinuteChecks:
         self._count = 0
         return blocks
 
-    def check(self, blocks: list[ScanBlock], clock_offset_s: float | None) -> None:
+    def check(self, blocks: list[ScanBlock], logger: LoggerState) -> None:
         """Make the checks. It reads the store, so call it in a thread."""
         block = ScanBlock.join(blocks).in_time_order()
         time_us = int(block.time_us[-1])
         calibration = calibration_at(self._settings, Conditions(self._store.calibrations.all()), time_us)
-        for name, found in self_checks(Scale(self._settings, calibration), block, clock_offset_s).items():
+        scale = Scale(self._settings, calibration)
+        checks = self_checks(
+            scale, block, logger.clock_drift_s, host_synchronised=bool(logger.host_synchronised)
+        )
+        for name, found in checks.items():
             if found:
                 self.states[name] = state_of(TITLES[name], found.record() | {"time": format_time(time_us)})
             elif self.states[name]["state"] == "incomplete":

@@ -204,7 +204,7 @@ def test_any_log_gets_a_verdict_and_a_zero_or_a_refusal(test, steps_s, damage, e
     scale = Scale(SETTINGS, calibration_at(SETTINGS, Conditions(), 0))
     zeroing = take_zero(scale, block)
     assert bool(zeroing.refusal) != bool(zeroing.gauges)
-    assert self_checks(scale, block, None).keys() == TITLES.keys()
+    assert self_checks(scale, block, None, host_synchronised=True).keys() == TITLES.keys()
 
 
 @pytest.mark.parametrize("logger", LOGGERS)
@@ -244,7 +244,7 @@ def checks_after_a_zero(zero_logger, logger, every_s):
     )
     zero = Calibration("zero", 0, zeroing.gauges, measured={"noise": tuple(zeroing.noises)})
     scans = rig_scans(SETTINGS, max(60, 11 * every_s), every_s=every_s, from_s=20_000, logger=logger)
-    return self_checks(Scale(SETTINGS, zero), scans, 0.1)
+    return self_checks(Scale(SETTINGS, zero), scans, 0.1, host_synchronised=True)
 
 
 @pytest.mark.parametrize("every_s", [0.1, 1, 120, 3600])

@@ -30,7 +30,9 @@ class Bench:
         self.store = store
         self.holds = []
         self.run = None
-        self.logger = SimpleNamespace(clock_drift_s=0.1, catching_up=False, trouble=None)
+        self.logger = SimpleNamespace(
+            clock_drift_s=0.1, host_synchronised=True, catching_up=False, trouble=None
+        )
         self.checklist = Checklist(
             settings,
             store,
@@ -166,6 +168,18 @@ def test_the_daemon_finds_faults_by_itself_and_sees_them_mended(tmp_path, check,
                 if bench.checklist.state["checks"][check]["state"] == "pass":
                     break
                 assert from_s < 10 * HOUR_S
+
+    asyncio.run(scenario())
+
+
+def test_a_clock_that_agrees_with_an_unsynchronised_host_does_not_pass(tmp_path):
+    async def scenario():
+        async with running(tmp_path) as bench:
+            bench.logger.host_synchronised = False
+            await bench.feed(0, 130)
+            await bench.settled("checks", "reference", "pass")
+            clock = bench.checklist.state["checks"]["clock"]
+            assert (clock["state"], "not synchronised" in clock["reason"]) == ("incomplete", True)
 
     asyncio.run(scenario())
 
