@@ -38,7 +38,7 @@ def distinct_scans(block: ScanBlock, origins: Ints | None = None) -> Bools:
     keep = np.ones(len(block), np.bool_)
     inexact = (block.marks & np.uint8(Mark.CLOCK_COARSE)) > 0
     if origins is not None and len(block) and (origins != origins[0]).any():
-        inexact |= _cut_to_seconds(block.time_us, origins)
+        inexact |= _cut_to_seconds(block.time_us, origins, inexact)
     _drop_close_copies(block, block.time_us, keep, inexact)
     if (block.marks & _PLACED).any():
         _drop_close_copies(block, block.stamp_us, keep, inexact, placed_only=True)
@@ -55,10 +55,10 @@ def record_identity(stamp_us: int, values: Iterable[float]) -> Hashable:
     return stamp_us // 1000, tuple(sorted(value for value in values if not math.isnan(value)))
 
 
-def _cut_to_seconds(time_us: Ints, origins: Ints) -> Bools:
-    """Find the scans on a whole second whose neighbours from the same origin are on one too."""
+def _cut_to_seconds(time_us: Ints, origins: Ints, spread: Bools) -> Bools:
+    """Find the scans on a whole second whose neighbours from the same origin are on one too, or spread."""
     order = np.lexsort((time_us, origins))
-    whole = time_us[order] % SECOND_US == 0
+    whole = (time_us[order] % SECOND_US == 0) | spread[order]
     both = whole[1:] & whole[:-1] & (np.diff(origins[order]) == 0)
     cut = np.zeros(len(order), np.bool_)
     cut[order[1:][both]] = cut[order[:-1][both]] = True
@@ -108,7 +108,10 @@ def _drop_inexact_copies(block: ScanBlock, keep: Bools, inexact: Bools, origins:
             original_of[copy] = original
             taken.add(original)
     matched = list(original_of)
-    if spread.any() or _has_two_in_a_row(block.time_us[matched], block.time_us[keep & inexact]):
+    # Copies that were close enough to be dropped already are part of the stretch too.
+    dropped_us = block.time_us[inexact & ~keep]
+    all_matched_us = np.concatenate((block.time_us[matched], dropped_us))
+    if spread.any() or _has_two_in_a_row(all_matched_us, block.time_us[inexact]):
         keep[matched] = False
 
 

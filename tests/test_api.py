@@ -12,7 +12,7 @@ def test_the_manuals_examples(tmp_path, monkeypatch):
     (tmp_path / "tests").mkdir()
     shutil.copytree(DATA, tmp_path / "tests" / "data")
     monkeypatch.chdir(tmp_path)
-    page, names = (ROOT / "docs" / "python-api.md").read_text(), {}
+    page, names = (ROOT / "docs" / "reprocess.md").read_text(), {}
     for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(example, names)
     assert (len(names["records"]), len(names["scans"])) == (1209, 60)

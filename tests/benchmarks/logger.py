@@ -72,7 +72,7 @@ def fuzzing(_):
 
 def faults(folder):
     """Runs of 25 overlapping faults, each on a logger with other quirks."""
-    for name, kinds in (("line", LINE_FAULTS), ("line and clock", LINE_FAULTS + CLOCK_FAULTS)):
+    for name, more in (("line", ()), ("line and clock", CLOCK_FAULTS), ("line and wild stamp", ("wild",))):
         exact = scans = 0
         for seed in range(100):
             field = Field(
@@ -82,10 +82,10 @@ def faults(folder):
                 synchronised=seed % 2 == 0,
                 storm={"hold_s": 20},
             )
-            wreak(field.start().run(5), seed, 25, kinds)
+            wreak(field.start().run(5), seed, 25, LINE_FAULTS + more)
             scans += sum(len(taken.time_us) for taken in field.taken)
             try:
-                field.compare()
+                assert abs(field.compare()[1][field.stored().marks == 0]).max() < 600, "a scan is misplaced"
                 exact += 1
             except AssertionError as error:
                 print(f"  seed {seed}: {error}")

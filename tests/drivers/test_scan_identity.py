@@ -48,6 +48,14 @@ def test_a_copy_in_another_spelling_gives_way_to_its_original(spelling, late_us)
     assert len(kept(copy, original)) == len(kept(original, copy, copy)) == 100
 
 
+def test_a_cut_copy_may_begin_with_a_scan_that_has_its_second_to_itself():
+    time_us = at(0) + 803_000 + np.arange(6) * 200_000
+    original = ScanBlock.of(["R0", "H1"], time_us, 350 + np.arange(12.0).reshape(2, 6) / 1e4 + 1e-5)
+    lone = retimed(original.take(slice(1)), np.array([at(0)]))
+    spread = retimed(original.take(slice(1, None)), time_us[1:] - 3000, Mark.CLOCK_COARSE)
+    assert_same_scans([kept(original, ScanBlock.join([lone, spread]))], original)
+
+
 def test_a_cut_copy_of_a_quiet_plate_is_matched_one_to_one():
     original = quiet(50, SECOND_US, late_us=700_000)
     copy = SPELLINGS["cut to seconds"](original)

@@ -19,12 +19,12 @@ from ifms_daemon.store.recovery.salvage import set_aside_files
 from ifms_daemon.store.store import Store
 from tests.support import outcome
 from tests.support.disk import ON_A_FULL_DISK, bound_by_file_modes, file_modes
+from tests.support.field_faults import TEN_YEARS_S
 from tests.support.processes import DaemonProcess, EmulatorProcess, is_idle, write_daemon_station
 from tests.support.servers import InfluxDB, Mosquitto, Subscriber
 from tests.support.sink_faults import BrokerProxy, InfluxProxy
 
 SPEED = 2
-_TEN_YEARS_S = 3650 * 86400
 _SCHEMA_BYTES = range(450, 1024)  # where the first page holds the tables' definitions
 
 
@@ -169,9 +169,9 @@ class Faults:
                             time.sleep(0.01)
 
     def wild_stamp(self):
-        self._emulator.inject(f"step {_TEN_YEARS_S}")
+        self._emulator.inject(f"step {TEN_YEARS_S}")
         time.sleep(0.5 / SPEED)
-        self._emulator.inject(f"step -{_TEN_YEARS_S}")
+        self._emulator.inject(f"step -{TEN_YEARS_S}")
 
     def broker_outage(self):
         self._afflict("broker").callback(self._broker.start)

@@ -15,6 +15,7 @@ QUIRKS = {
 }
 LINE_FAULTS = ("replug", "silence", "noise", "flood", "corrupt", "kill", "storm", "reset", "reset job")
 CLOCK_FAULTS = ("reset clock", "reset job clock", "step")
+TEN_YEARS_S = 3650 * 86400
 
 
 def quirks_of(seed):
@@ -33,6 +34,9 @@ def wreak(field, seed, count, kinds):
             field.acquisition.observe(3.0, field.true_us())
         elif kind == "flood":
             field.inject("flood 50000")
+        elif kind == "wild":
+            field.inject(f"step {TEN_YEARS_S}").run(chance.uniform(0.2, 4))
+            field.inject(f"step -{TEN_YEARS_S}")
         elif kind == "step":
             field.inject(f"step {seconds * chance.choice([-1, 1])}")
         else:

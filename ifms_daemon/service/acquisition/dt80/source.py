@@ -107,7 +107,9 @@ class Dt80Source:
             clock_drift_s=controller.clock.drift_s,
             corrupt_records=self._intake.corrupt_records,
             scans_awaited=controller.catch_up.awaited,
-            catching_up=bool(context.checkpoint.gaps),
+            catching_up=bool(
+                context.checkpoint.gaps or (context.controls and context.checkpoint.seeks_wild_stamps)
+            ),
             findings=self._findings(),
         )
 

@@ -115,6 +115,16 @@ def test_a_clock_that_moves_twice_in_one_outage_leaves_no_scan_on_the_logger(fie
     assert marks[abs(error_s) > 20].all()
 
 
+def test_a_reset_clock_that_takes_the_time_but_not_the_date_moves_no_scan(field):
+    station = field(synchronised=False).start().run(10)
+    send = station.cable.send
+    station.cable.send = lambda data: send(data.replace(b"D=", b"?"))
+    station.inject("reset clock").run(30)
+    station.cable.send = send
+    station.run(200).settle()
+    assert abs(station.compare()[1]).max() < 5
+
+
 def test_after_a_power_cut_to_both_the_scans_still_follow_the_last(field):
     station = field(synchronised=False).start().run(40)
     station.kill()

@@ -6,6 +6,7 @@ import pytest
 from drivers.dt80.records import seal
 from drivers.scans import Mark, ScanBlock
 from drivers.times import DAY_US, SECOND_US
+from tests.support.field_faults import TEN_YEARS_S
 
 STATIONS = [
     {"logger": {"mode": "listen"}},
@@ -78,3 +79,26 @@ def test_a_clock_that_stays_years_ahead_gives_no_figure_or_gap_of_that_time(fiel
     assert stored.time_us[-1] == pytest.approx(station.true_us(), abs=2 * SECOND_US)
     assert (stored.marks[10:] & Mark.CLOCK_RESET).all()
     assert all(gap.end_us - gap.start_us < 10 * SECOND_US for gap in station.gaps())
+
+
+@pytest.mark.parametrize("synchronised", [True, False])
+@pytest.mark.parametrize("unheard_s", [1, 4.5])
+def test_scans_that_were_stamped_far_ahead_while_nobody_heard_are_fetched_once(
+    field, synchronised, unheard_s
+):
+    station = field(synchronised=synchronised).start().run(10)
+    for _ in range(2):
+        station.inject(f"replug {unheard_s}").inject(f"step {TEN_YEARS_S}").run(3)
+        station.inject(f"step -{TEN_YEARS_S}").run(20).settle()
+    marks, error_s = station.compare()
+    assert (marks[abs(error_s) > 5] == Mark.CLOCK_WILD).all()
+    assert abs(station.store.scans.span()[1] - station.true_us()) < 2 * SECOND_US
+
+
+def test_a_restart_does_not_make_a_clock_years_ahead_believable(field):
+    station = field(synchronised=False).start().run(10)
+    station.kill()
+    station.inject(f"step {TEN_YEARS_S}").start().run(8).inject(f"step -{TEN_YEARS_S}").run(20).settle()
+    marks, error_s = station.compare()
+    assert (marks[abs(error_s) > 20] == Mark.CLOCK_WILD).all()
+    assert all(gap.end_us - gap.start_us < 20 * SECOND_US for gap in station.gaps())

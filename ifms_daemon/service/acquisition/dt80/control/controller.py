@@ -10,6 +10,7 @@ from drivers.dt80.driver import Dt80
 from drivers.dt80.job import Job
 from drivers.times import SECOND_US, format_time
 from ifms_daemon.service.acquisition.dt80.catch_up.fetcher import CatchUp
+from ifms_daemon.service.acquisition.dt80.catch_up.wild_stamps import WildStampSearch
 from ifms_daemon.service.acquisition.dt80.control.clock import ClockKeeper
 from ifms_daemon.service.acquisition.dt80.control.programming import Programmer
 from ifms_daemon.service.acquisition.dt80.control.schedules import Scheduler
@@ -37,6 +38,7 @@ class Controller:
         self._logger = Dt80(dialogue, password, settings.mains_hz)
         self.programmer = Programmer(context, dialogue, self._logger, intake)
         self.catch_up = CatchUp(context, self._logger, intake)
+        self._wild_stamps = WildStampSearch(context, self.catch_up, intake)
         self.clock = ClockKeeper(context, self._logger)
         self.scheduler = Scheduler(context, self._logger, intake, self.catch_up)
         self.job_name: str | None = None  # None until the logger has been set up
@@ -142,6 +144,8 @@ class Controller:
             await self.clock.correct()
         elif may_fetch and (is_current or self._set_ups >= 2) and (gap := catch_up.next_gap(now_s)):
             await self._fetch(gap, job, now_s)
+        elif last and self._wild_stamps.is_due(now_s) and not period_s / 3 < since_scan_s < 2 * period_s:
+            await self._wild_stamps.step(job, last)
         elif (
             is_current
             and quiet

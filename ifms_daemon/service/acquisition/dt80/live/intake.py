@@ -61,6 +61,11 @@ class Intake:
         self._saved_at_s = 0.0
         self._saved_with = (0, "")
 
+    @property
+    def has_unplaced_scans(self) -> bool:
+        """Whether some scans have come that still wait for their place in time."""
+        return bool(self.held or self._leaps.is_waiting)
+
     def take(self, events: Sequence[Event]) -> None:
         """Take what the logger said unasked."""
         received: list[Received] = []
@@ -157,6 +162,10 @@ class Intake:
         log.warning(
             "A record is stamped %s, far from its neighbours. It is placed among them, and flagged", stamp
         )
+        # Catch-up finds the scan again by its offset, and may find others of its kind.
+        self._context.checkpoint.remember_offset(likely_stamp_us + offset_us - record.stamp_us)
+        self._context.checkpoint.seeks_wild_stamps = True
+        self._saved_with = (0, "")
         return Placed(record, likely_stamp_us + offset_us, Mark.CLOCK_RESET)
 
     def _batch_of(self, scan: Received) -> _Batch:

@@ -21,6 +21,7 @@ LEAP_US = 30 * SECOND_US
 FAR_AHEAD_US = 30 * DAY_US
 CONFIRMING_SCANS = 3
 _REFERENCE_LASTS_S = 600
+_LONGEST_STANDSTILL_US = 400 * DAY_US
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +55,11 @@ class LeapScreen:
         last = context.checkpoint.last
         self._reference = _Reference(last.stamp_us, last.host_us, None) if last else None
         self._waiting: list[Received] = []
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether some scans wait for the next to be judged by."""
+        return bool(self._waiting)
 
     def screen(self, scan: Received) -> list[Received]:
         """Take a scan, and return those whose stamps are now judged, in the order in which they came."""
@@ -122,13 +128,14 @@ class LeapScreen:
     def _is_far_ahead(self, scan: Received) -> bool:
         """Tell whether a clock that agreed with the host's has left it by more time than can have passed.
 
-        Across a restart, an unsynchronised host may itself have stood still for months.
+        Across a restart, an unsynchronised host may itself have stood still for months, but not for years.
         """
         if not (reference := self._reference) or self._leap_us(scan) < FAR_AHEAD_US:
             return False
         agreed = self._from_host_us(reference.stamp_us, reference.host_us) < DAY_US
         disagrees = self._from_host_us(scan.record.stamp_us, scan.arrival.host_us) > FAR_AHEAD_US
-        return agreed and disagrees and (reference.at_s is not None or self._context.host.is_synchronised())
+        knows_elapsed = reference.at_s is not None or self._context.host.is_synchronised()
+        return agreed and disagrees and (knows_elapsed or self._leap_us(scan) > _LONGEST_STANDSTILL_US)
 
     def _give_up_waiting(self, following: Received | None) -> list[Received]:
         scans, self._waiting = self._waiting, []

@@ -91,6 +91,7 @@ class Timeline:
             self._stamps_us.clear()
             _log_clock_change(last, new)
             self._note_guess(last, new, arrival)
+            checkpoint.seeks_wild_stamps |= bool(last and last.stamp_us - time_us > DAY_US)
             self._start_run(time_us)
             if last:
                 self._note_missing(last, new, self._elapsed_us(last, arrival))
@@ -145,6 +146,13 @@ class Timeline:
         self, last: Position | None, stamp_us: int, estimate_us: int, arrival: Arrival
     ) -> int:
         if not last:
+            return estimate_us
+        # More time has passed on the clock than here, as when its time of day was set and its date was not.
+        if (
+            self._arrived_s is not None
+            and last.epoch.estimated
+            and last.epoch.offset_us - estimate_us > FAR_US
+        ):
             return estimate_us
         # Had the clock been reset again, less time would have passed on it than has passed here.
         if last.stamp_us < stamp_us and estimate_us - last.epoch.offset_us < SLACK_US:
