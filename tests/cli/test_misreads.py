@@ -7,6 +7,7 @@ import json
 import pytest
 
 from tests.support.parts import DATA
+from tests.support.stations import write_station
 
 
 @pytest.fixture
@@ -94,3 +95,11 @@ def test_no_row_or_column_vanishes(run):
     assert [row["case"] for row in run("invert hash-label.csv").rows] == ["first", "# 2", "third"]
     assert run("replay side-note.csv").rows[0]["scans"] == "3"
     assert run("invert band-columns.csv --method opit2").rows[0]["terms"] == "1"
+
+
+@pytest.mark.parametrize(("label", "status"), [("degC", 0), ("mV/V", 2)])
+def test_a_column_named_in_full_may_bear_any_label_but_another_signals(ifms, tmp_path, label, status):
+    (tmp_path / "log.csv").write_text(f"time,T3 ({label})\n2021-02-17T10:00:01Z,180\n")
+    gauge = {"kind": "horizontal", "x_m": 0.6096, "unit": "microstrain", "zero": 0, "column": f"T3 ({label})"}
+    done = ifms("replay", tmp_path / "log.csv", "--config", write_station(tmp_path, gauges={"H3": gauge}))
+    assert (done.returncode, label in done.stderr) == (status, True)

@@ -8,6 +8,7 @@ from pytest import approx
 from drivers.thickness import ThicknessReading
 from drivers.times import SECOND_US, format_time
 from ifms_daemon.store.store import Store
+from tests.support.bench import rig_scans, write_log
 from tests.support.parts import DATA, public_file
 from tests.support.plates import uniform_strain
 from tests.support.stations import station, write_station
@@ -191,3 +192,10 @@ def test_return_levels_from_a_log_of_known_peaks(assess, tmp_path):
     assert level["low_mpa"] < 0.5 + 0.3 * np.log(600) < level["high_mpa"]
     assert level["local_peak_mpa"] == approx(0.5 + 0.3 * np.log(600), rel=0.08)
     assert found["rainflow"][2]["cycles"] == 60
+
+
+@pytest.mark.parametrize("every_s", [10, 120, 900])
+def test_a_slow_log_counts_for_the_days_that_it_covers(assess, tmp_path, every_s):
+    log = write_log(tmp_path / "slow.csv", rig_scans(station(), 2 * 86400, "thermal", every_s=every_s))
+    found = assess("extremes --threshold 0.2 --winter-days 4", log, "--config", write_station(tmp_path))
+    assert found["winters"] == approx(0.5, rel=0.02)

@@ -33,8 +33,8 @@ def test_the_printed_settings_and_a_revision_both_give_the_loads_of_a_sound_plat
     words = ("--log", crossed, "--config", write_station(tmp_path))
     found = json.loads(ifms("calibrate", "wiring", *words, "--json", "--accept", "--name", "mend").stdout)
     assert (found["verdict"], found["gauges"]) == ("fail", ["H3", "H5"])
-    revised = line_loads("calibrate", "revise", "--calibration", "mend", "--log", crossed)
-    assert revised == pytest.approx(true, rel=1e-3)
+    for how in (("--calibration", "mend"), ("--wiring",)):
+        assert line_loads("calibrate", "revise", *how, "--log", crossed) == pytest.approx(true, rel=1e-3)
     mended = tomllib.loads(found["settings"])
     assert line_loads("replay", crossed, station={"data_dir": "new"}, **mended) == pytest.approx(
         true, rel=1e-3
