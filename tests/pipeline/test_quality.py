@@ -128,6 +128,12 @@ def test_a_peak_that_one_storm_gauge_alone_sees_is_kept_as_suspect():
     assert fields["local_peak_mpa"] > 2
 
 
+def test_a_reading_that_outlasts_the_ice_alone_is_doubted_after_a_minute():
+    block = scans_under(band_load([1.0] * 20 + [0] * 100), gauges=STORM_GAUGES)
+    add_microstrain(block, "H3", slice(20, None), 300)
+    assert all(each["flags"].startswith("H3:d") for each in fields_of(block)[81:])
+
+
 @pytest.mark.parametrize("gauges", [STORM_GAUGES, None])
 def test_no_possible_load_has_a_reading_left_out(gauges):
     random = np.random.default_rng(5)

@@ -55,11 +55,21 @@ def test_patchy_ice_blames_no_gauge_and_window_intervals_hold(schedule, history)
         random,
     )
     records = records_under(settings, run.scans)
-    # Four gauges can't bear out a zone that lies over one of them, so that one may be doubted.
-    assert share_good(records) > (0.9 if schedule else 0.98)
+    # When one of four gauges leaps alone, a step of the load can't be told from a spike.
+    assert share_good(records) > (0.93 if schedule and history is held else 0.98)
     flags = " ".join(set(records.labels["flags"].tolist()))
     assert not any(word in flags for word in ("spike", "disagrees", "drift"))
     assert min(errors_and_coverage(settings, run, records, *figure)[1] for figure in FIGURES) >= 0.83
+
+
+@pytest.mark.parametrize("seconds", [20, 30, 45])
+def test_loads_that_each_last_part_of_a_minute_are_not_taken_for_a_drift(seconds):
+    settings = station(window={"step_s": 10})
+    random = np.random.default_rng(21)
+    run = run_under(
+        settings, shapes_on(settings, 300, random), held(seconds, random), 7200, settings.schedules[1], random
+    )
+    assert share_good(records_under(settings, run.scans)) > 0.95
 
 
 @pytest.mark.parametrize("patchiness", [0, None])

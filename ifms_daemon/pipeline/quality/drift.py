@@ -40,6 +40,7 @@ _HEAVIER = 1.2
 # A load keeps one shape if it varies this much more than noise does, and strays by this share of that.
 _VARIES = 50
 _STRAYS = 0.005
+_GRADED = 0.25
 
 _FLOOR = 4e-6
 _SIGMAS = 5
@@ -242,5 +243,7 @@ def _of_one_shape(minutes: MinuteMeans, judged: Bools, noise: ChannelNoise) -> B
     """Find the minutes in which the load rose and fell, and all but kept its shape."""
     variance = np.square(noise.single.total) @ judged
     varied = (minutes.count >= _COUNTS[2]) & (minutes.in_shape > _VARIES * variance)
+    # Any two loads lie on one line, whatever their shapes.
+    varied &= minutes.gradation > _GRADED
     kept: Bools = varied & (minutes.out_of_shape < _STRAYS * minutes.in_shape + 2 * variance)
     return kept

@@ -19,6 +19,8 @@ class MinuteMeans:
     # The gauges' summed variance: the part that follows that shape, and the rest.
     in_shape: Floats
     out_of_shape: Floats
+    # Kurtosis less skewness squared, less 1, of the load's size: 0 for just two levels, and 0.8 for a ramp.
+    gradation: Floats
 
 
 class MinuteSums:
@@ -31,7 +33,16 @@ class MinuteSums:
         starts = np.flatnonzero(np.diff(minute, prepend=minute[0] - 1))
         minutes = minute[starts]
         strain = strain if counted.all() else np.where(counted, strain, 0)
-        terms = (counted.astype(np.float64), strain, strain * _size(strain), strain * strain)
+        size = _size(strain)
+        square = size * size
+        terms = (
+            counted.astype(np.float64),
+            square * size,
+            square * square,
+            strain,
+            strain * size,
+            strain * strain,
+        )
         sums = np.vstack([np.add.reduceat(term, starts, axis=-1) for term in terms])
         if self._open_minute == minutes[0]:
             sums[:, 0] += self._open_sums
@@ -44,11 +55,22 @@ class MinuteSums:
         if not len(ended):
             return None
         count = sums[0, ended]
-        mean, product, square = np.split(sums[1:, ended] / count, 3)
+        cube, fourth = sums[1:3, ended] / count
+        mean, product, square = np.split(sums[3:, ended] / count, 3)
         # One scan has no swing, and what the subtraction leaves of it is rounding.
         swing = (product - mean * _size(mean)) * (count > 1)
         in_shape = _size(swing**2) / np.maximum(_size(swing), 1e-18)
-        return MinuteMeans(minutes[ended], count, mean, swing, in_shape, _size(square - mean**2) - in_shape)
+        out_of_shape = _size(square - mean**2) - in_shape
+        gradation = _gradation(_size(mean), _size(product), cube, fourth)
+        return MinuteMeans(minutes[ended], count, mean, swing, in_shape, out_of_shape, gradation)
+
+
+def _gradation(mean: Floats, square: Floats, cube: Floats, fourth: Floats) -> Floats:
+    """Work out `MinuteMeans.gradation` from the means of a quantity's first four powers."""
+    variance = np.maximum(square - mean**2, 1e-18)
+    third_moment = cube - 3 * mean * square + 2 * mean**3
+    fourth_moment = fourth - 4 * mean * cube + 6 * mean**2 * square - 3 * mean**4
+    return fourth_moment / variance**2 - third_moment**2 / variance**3 - 1
 
 
 def _size(strain: Floats) -> Floats:

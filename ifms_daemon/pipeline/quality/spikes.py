@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.arrays import Bools, Floats, Ints
+from drivers.times import MINUTE_US
+from ifms_daemon.pipeline.inputs.forward_fill import ForwardFill
 from ifms_daemon.pipeline.quality.agreement import stands_alone
 from ifms_daemon.pipeline.quality.alignment import Aligned
 
@@ -15,12 +17,13 @@ _DWARFS = 2
 _LEAP_SIGMAS = 6 * 2**0.5
 # Of the yield strain. A load that bent one rib so far would have wrecked the plate around it.
 _WILD = 2
+_SHARED_LATELY_US = MINUTE_US
 
 
 @dataclass(frozen=True, slots=True)
 class LoneReadings:
     leapt: Bools  # it has just leapt, and no other gauge has
-    doubted: Bools  # it leapt alone, stands alone, or is past yield
+    doubted: Bools  # it leapt alone, has stood alone for a while, or is past yield
     wild: Bools  # it leapt or stands alone, far past yield
 
 
@@ -31,6 +34,7 @@ class SpikeWatch:
         self._memory_us = memory_us
         self._last = np.full(gauges, np.nan)
         self._last_us = 0
+        self._last_shared = ForwardFill(_SHARED_LATELY_US)
 
     def least_leap(self, noise: Floats) -> Floats:
         """Return the least change that counts as a leap, as a column over the gauges."""
@@ -55,6 +59,9 @@ class SpikeWatch:
         # Below this, noise decides whether the other gauges seem to share in a load.
         least_load = max(self._limit, 2 * float(np.median(noise)) / _LONE_LOAD)
         doubted = stands_alone(size, least_load, _LONE_LOAD) & ~aligned.mended
+        # Ice that has just borne on several gauges may well have gathered over one.
+        shared = (size > least_load).sum(axis=0, dtype=np.uint8) > 1
+        doubted &= np.isnan(self._last_shared.fill(np.zeros(len(shared)), time_us, shared))
         if leapt.any():
             # Where ice changes at every scan, one gauge often moves alone. Then it must dwarf the load.
             doubted |= leapt & (
