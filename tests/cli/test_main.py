@@ -41,7 +41,10 @@ def test_bad_usage_gets_one_line(ifms, words):
     ("module", "heavy"),
     [
         ("ifms_daemon.cli.status", {"numpy", "pydantic", "asyncio"}),
-        ("ifms_daemon.service.daemon", {"scipy", "skfem", "pyarrow", "matplotlib", "ifms_daemon.assess"}),
+        (
+            "ifms_daemon.service.daemon",
+            {"scipy", "skfem", "pyarrow", "matplotlib", "numpy.random", "ifms_daemon.assess"},
+        ),
     ],
 )
 def test_heavy_imports_wait_until_they_are_used(module, heavy):

@@ -51,7 +51,7 @@ class QuietRig(Rig):
     def read(self, names, time_us):
         if not self.settings.gauges.keys() >= set(names):
             return super().read(names, time_us)
-        return 349.5 + np.sin(time_us % 10**9 * 1.0) / 10, np.zeros(time_us.shape, np.uint8)
+        return 349.5 + np.sin((time_us % 10**9) ** 2 % 1_000_003) / 10, np.zeros(time_us.shape, np.uint8)
 
 
 class Cable:

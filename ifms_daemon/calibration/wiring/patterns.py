@@ -64,7 +64,8 @@ def _modes(correlations: Floats) -> Floats:
     return np.asarray(modes[:, strong] * np.sqrt(variances[strong]))
 
 
-def _profile(influence: Influence, random: np.random.Generator) -> Floats:
+# The quotes keep numpy.random, which takes 2 MB, out of the daemon.
+def _profile(influence: Influence, random: "np.random.Generator") -> Floats:
     """Draw the pressure down a band of ice: full contact, or one or two zones on a low background."""
     thickness = influence.height * (0.05 + 0.95 * random.uniform() ** 1.8)
     top = random.uniform(-0.2 * thickness, influence.height - 0.8 * thickness)

@@ -1,6 +1,7 @@
 """Readings that no other gauge bears out. Such a reading may be a spike, or a narrow load over its gauge."""
 
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 
@@ -57,7 +58,7 @@ class SpikeWatch:
             leapt[:, 1:] &= size[:, 1:] > size[:, :-1]
             leapt[:, 0] &= size[:, 0] > abs(before)
         # Below this, noise decides whether the other gauges seem to share in a load.
-        least_load = max(self._limit, 2 * float(np.median(noise)) / _LONE_LOAD)
+        least_load = max(self._limit, 2 * median(noise.tolist()) / _LONE_LOAD)
         doubted = stands_alone(size, least_load, _LONE_LOAD) & ~aligned.mended
         # Ice that has just borne on several gauges may well have gathered over one.
         shared = (size > least_load).sum(axis=0, dtype=np.uint8) > 1
