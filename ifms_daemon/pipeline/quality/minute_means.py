@@ -70,7 +70,8 @@ def _gradation(mean: Floats, square: Floats, cube: Floats, fourth: Floats) -> Fl
     variance = np.maximum(square - mean**2, 1e-18)
     third_moment = cube - 3 * mean * square + 2 * mean**3
     fourth_moment = fourth - 4 * mean * cube + 6 * mean**2 * square - 3 * mean**4
-    return fourth_moment / variance**2 - third_moment**2 / variance**3 - 1
+    gradation: Floats = fourth_moment / variance**2 - third_moment**2 / variance**3 - 1
+    return gradation
 
 
 def _size(strain: Floats) -> Floats:

@@ -108,7 +108,7 @@ class Dt80Source:
             corrupt_records=self._intake.corrupt_records,
             scans_awaited=controller.catch_up.awaited,
             catching_up=bool(
-                context.checkpoint.gaps or (context.controls and context.checkpoint.seeks_wild_stamps)
+                context.checkpoint.gaps or (context.controls and context.checkpoint.wild_stamp_signs)
             ),
             findings=self._findings(),
         )

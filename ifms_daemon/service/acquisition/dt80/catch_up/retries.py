@@ -65,7 +65,7 @@ def advance_gap(checkpoint: Dt80Checkpoint, gap: OpenGap, piece: FetchedPiece, n
             checkpoint.add_gap(rest)
         elif not gap.unclaimed_only:
             checkpoint.add_loss(Loss(*rest.times_us, gap.failure or NOT_LOGGED))
-            checkpoint.seeks_wild_stamps = True
+            checkpoint.wild_stamp_signs += 1
     if piece.times:
         gap.start_us, gap.period_us = piece.times[-1]
         gap.failure = failure

@@ -39,6 +39,7 @@ class WildStampSearch:
         self._catch_up = catch_up
         self._intake = intake
         self._found: dict[Schedule, list[DataRecord]] = {}
+        self._signs = 0  # that there were when the last search began
         self._failures = 0
         self._due_s = 0.0
 
@@ -46,7 +47,7 @@ class WildStampSearch:
         """Tell whether to go on now. Gaps and live scans come first, since they have a place in time."""
         checkpoint = self._context.checkpoint
         is_free = not (checkpoint.gaps or self._intake.has_unplaced_scans)
-        return checkpoint.seeks_wild_stamps and is_free and now_s >= self._due_s
+        return checkpoint.wild_stamp_signs > 0 and is_free and now_s >= self._due_s
 
     async def step(self, job: Job, last: Position) -> None:
         """Search the logger. What it finds is stored in a later step, as some may yet arrive live."""
@@ -61,6 +62,7 @@ class WildStampSearch:
         # The last stamp alone won't do: after a reset to 1989, every sound scan lies far ahead of it.
         now_us = max(last.stamp_us, last.time_us, self._context.host.now_us())
         start_us = min(now_us + FAR_AHEAD_US, _LAST_STAMP_US)
+        self._signs = self._context.checkpoint.wild_stamp_signs
         found = {}
         is_whole = True
         for schedule in job.schedules:
@@ -74,7 +76,8 @@ class WildStampSearch:
                 found[schedule] = records
         self._found = found
         self._failures = 0 if is_whole else (self._failures + 1) % MAX_RETRIES
-        self._context.checkpoint.seeks_wild_stamps = bool(found or self._failures)
+        if not (found or self._failures):
+            self._context.checkpoint.wild_stamp_signs -= self._signs
 
     async def _store(self, last: Position) -> None:
         """Store the scans that are new. One more search then follows, which ends it if it finds no more."""
@@ -90,7 +93,8 @@ class WildStampSearch:
                 context.recorder.add_late(block_of(schedule, placed))
                 count += len(new)
         self._found = {}
-        context.checkpoint.seeks_wild_stamps = bool(count or self._failures)
+        if not (count or self._failures):
+            context.checkpoint.wild_stamp_signs -= self._signs
         if count:
             log.warning("%d scans on the logger are stamped far ahead. They are kept, with no figures", count)
 

@@ -164,7 +164,7 @@ class Intake:
         )
         # Catch-up finds the scan again by its offset, and may find others of its kind.
         self._context.checkpoint.remember_offset(likely_stamp_us + offset_us - record.stamp_us)
-        self._context.checkpoint.seeks_wild_stamps = True
+        self._context.checkpoint.wild_stamp_signs += 1
         self._saved_with = (0, "")
         return Placed(record, likely_stamp_us + offset_us, Mark.CLOCK_RESET)
 

@@ -91,7 +91,7 @@ class Timeline:
             self._stamps_us.clear()
             _log_clock_change(last, new)
             self._note_guess(last, new, arrival)
-            checkpoint.seeks_wild_stamps |= bool(last and last.stamp_us - time_us > DAY_US)
+            checkpoint.wild_stamp_signs += bool(last and last.stamp_us - time_us > DAY_US)
             self._start_run(time_us)
             if last:
                 self._note_missing(last, new, self._elapsed_us(last, arrival))

@@ -99,7 +99,7 @@ class Dt80Checkpoint:
     offsets_us: list[int] = field(default_factory=list)  # of the latest epochs
     jobs: dict[str, Job] = field(default_factory=dict)  # the only key to their records, which carry no names
     time_guessed: bool = False  # the clock was reset during an outage whose length nothing vouches for
-    seeks_wild_stamps: bool = False  # the logger may hold scans that are stamped far ahead
+    wild_stamp_signs: int = 0  # of scans stamped far ahead on the logger, that no search has followed yet
 
     def remember_offset(self, offset_us: int) -> None:
         others_us = (each for each in self.offsets_us if each != offset_us)

@@ -32,7 +32,7 @@ def write_checkpoint(checkpoint: Dt80Checkpoint) -> Stored:
         ],
         "offsets_us": checkpoint.offsets_us,
         "time_guessed": checkpoint.time_guessed,
-        "seeks_wild_stamps": checkpoint.seeks_wild_stamps,
+        "wild_stamp_signs": checkpoint.wild_stamp_signs,
     }
 
 
@@ -46,7 +46,7 @@ def read_checkpoint(stored: Stored, jobs: Stored) -> Dt80Checkpoint:
         offsets_us=stored["offsets_us"],
         jobs={name: Job(name, tuple(map(_read_schedule, schedules))) for name, schedules in jobs.items()},
         time_guessed=stored.get("time_guessed", False),
-        seeks_wild_stamps=stored.get("seeks_wild_stamps", False),
+        wild_stamp_signs=stored.get("wild_stamp_signs", 0),
     )
 
 
