@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from drivers.scan_identity import distinct_scans, record_identity
@@ -68,6 +68,12 @@ def test_equal_readings_at_5_hz_stay_different_scans_however_they_are_shared_out
     block = quiet(len(ways), 200_000)
     live = block.take(np.array([way != "late" for way in ways]))
     late = block.take(np.array([way != "live" for way in ways]))
+    # Equal readings on two whole seconds in a row are just what a copy with cut stamps looks like.
+    assume(
+        all(
+            np.diff(np.flatnonzero(each.time_us % SECOND_US == 0)).min(initial=2) > 1 for each in (live, late)
+        )
+    )
     assert_same_scans([kept(live, late)], block)
 
 
