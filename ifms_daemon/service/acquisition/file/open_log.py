@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from drivers.logs.following.growing_log import Appended, Bookmark, GrowingLog
-from drivers.scans import Mark
 from ifms_daemon.service.acquisition.file.position import (
     SAMPLE_BYTES,
     FilePosition,
@@ -90,7 +89,7 @@ class OpenLog:
 
     def _piece(self, appended: Appended) -> LogPiece:
         scans = appended.scans
-        times_us = scans.time_us[scans.marks & Mark.CLOCK_WILD == 0].tolist()
+        times_us = scans.believed().time_us.tolist()
         if self.position and self.position.last_us is not None:
             times_us.append(self.position.last_us)
         bookmark = self._log.bookmark
