@@ -99,11 +99,13 @@ def find_conflicts(
 def impossible(loads: LoadRange, strain: Floats, tolerance: Tolerance) -> Bools:
     """Find the scans that no load explains. `strain` is after R0, and NaN where unknown."""
     gauges, count = strain.shape
-    found = np.zeros(count, np.bool_)
+    every_scan = np.ones(count, np.bool_)
     alike = np.zeros(count, np.int64)
-    found[
-        find_conflicts(loads, strain, ~np.isnan(strain), ~found, np.ones(gauges), [tolerance], alike).scans
-    ] = True
+    conflicts = find_conflicts(
+        loads, strain, ~np.isnan(strain), every_scan, np.ones(gauges), [tolerance], alike
+    )
+    found = np.zeros(count, np.bool_)
+    found[conflicts.scans] = True
     return found
 
 
